@@ -1,0 +1,131 @@
+"""The description of a photometer channel."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._checks import number, one_of
+from ._tables import air_density
+from .bands import BANDS
+from .errors import InputError
+
+FOV_HINT = "Give the full angle in degrees, or None for no limit."
+FOV_RANGE = (0.01, 179.999)
+_OPTIONAL_RANGES = {
+    "effective_area_m2": (1e-15, 100.0, "Give it in m²."),
+    "decay_rate_hz": (1.0, 1e12, "It is the inverse of the lifetime in seconds."),
+    "wavelength_nm": (50.0, 5000.0, "Give it in nm."),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Photometer:
+    """One channel. A sample is the mean over the whole time between samples.
+
+    band: "FPS", "SPS", "FNS" or "LBH", which sets the decay; None for light without decay.
+    sample_rate_hz: samples per second.
+    fov_deg: the full angle of a circular field, (width, height) of a rectangle, or None.
+    effective_area_m2: area times efficiency: counts per (photon/m²). None if unknown.
+    decay_rate_hz: overrides the band's rate, quenching included.
+    wavelength_nm: converts watts to photons; by default the band's.
+    passband: (shortest, longest) wavelength in nm, for the record.
+    transmittance: the share of the light that the air lets through.
+    band_shares: photons accepted per photon of each band; None if unknown.
+    view: "nadir" or "limb".
+    name, sources: the channel's name, and where each figure comes from.
+    """
+
+    band: str | None
+    sample_rate_hz: float
+    fov_deg: float | tuple[float, float] | None
+    effective_area_m2: float | None = None
+    decay_rate_hz: float | None = None
+    wavelength_nm: float | None = None
+    passband: tuple[float, float] | None = None
+    transmittance: float = 1.0
+    band_shares: Mapping[str, float] | None = None
+    view: str = "nadir"
+    name: str = "custom"
+    sources: str = ""
+
+    def __post_init__(self) -> None:
+        if self.band is not None:
+            one_of("band", self.band, BANDS)
+        one_of("view", self.view, ("nadir", "limb"))
+        checked: dict[str, Any] = {
+            "sample_rate_hz": number("sample_rate_hz", self.sample_rate_hz, 100, 1e8, "Use Hz."),
+            "transmittance": number(
+                "transmittance", self.transmittance, 0, 1, "It is a share.", positive=True
+            ),
+        }
+        for name, limits in _OPTIONAL_RANGES.items():
+            if getattr(self, name) is not None:
+                checked[name] = number(name, getattr(self, name), *limits)
+        if np.asarray(self.fov_deg, object).ndim > 0:
+            checked["fov_deg"] = _pair("fov_deg", self.fov_deg, *FOV_RANGE, FOV_HINT)
+        elif self.fov_deg is not None:
+            checked["fov_deg"] = number("fov_deg", self.fov_deg, *FOV_RANGE, FOV_HINT)
+        if self.passband is not None:
+            limits = _OPTIONAL_RANGES["wavelength_nm"]
+            checked["passband"] = tuple(sorted(_pair("passband", self.passband, *limits)))
+        if self.band_shares is not None:
+            checked["band_shares"] = {
+                one_of("band_shares", band, BANDS): number(f"band_shares[{band!r}]", share, 0, 100)
+                for band, share in self.band_shares.items()
+            }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.band, self.sample_rate_hz, self.fov_deg))
+
+
+def _pair(name: str, value: Any, low: float, high: float, hint: str) -> tuple[float, float]:
+    if np.shape(value) != (2,):
+        raise InputError(f"{name}={value!r} is not a pair of numbers. {hint}")
+    return number(name, value[0], low, high, hint), number(name, value[1], low, high, hint)
+
+
+def decay_rates(
+    photometer: Photometer, altitude_km: NDArray[np.floating], quenching: bool
+) -> NDArray[np.floating]:
+    """The rate at which the channel's light decays at each altitude; infinite for no decay."""
+    if photometer.decay_rate_hz is not None or photometer.band is None:
+        return np.full(altitude_km.shape, photometer.decay_rate_hz or math.inf)
+    return BANDS[photometer.band].loss_rate(air_density(altitude_km) * quenching)
+
+
+def band_shares(photometer: Photometer) -> Mapping[str, float]:
+    """Photons accepted per photon of each band.
+
+    A channel described without passband or shares accepts exactly its own band.
+    """
+    if photometer.band_shares:
+        return photometer.band_shares
+    if photometer.band is None or photometer.passband is not None:
+        raise InputError(
+            f"The share of each band that photometer {photometer.name} accepts is unknown. Give "
+            "band_shares, such as band_shares={'LBH': 0.21}."
+        )
+    return {photometer.band: 1.0}
+
+
+def throughput(photometer: Photometer, whole_band: bool) -> float:
+    """Photons that reach the photometer per photon of the source that heads for it."""
+    share = band_shares(photometer).get(str(photometer.band)) if whole_band else 1.0
+    if not share:
+        raise InputError(
+            f"Photometer {photometer.name} has no share of its own band ({photometer.band}). "
+            "Give band and band_shares, or leave whole_band off."
+        )
+    return photometer.transmittance * share
+
+
+def attributes(photometer: Photometer) -> dict[str, Any]:
+    """The description, as details for `provenance`."""
+    details = {f"photometer_{f.name}": getattr(photometer, f.name) for f in fields(photometer)}
+    return {"photometer": details.pop("photometer_name"), **details}
