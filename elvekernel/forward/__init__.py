@@ -1,0 +1,1 @@
+"""From an emitting source to what a photometer records."""

@@ -1,0 +1,88 @@
+"""The ring kernel as a labelled matrix."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._checks import within_memory
+from .._labels import Cases, Parameter, parameter, provenance, time_coordinate
+from .._units import time_axis
+from ..errors import InputError
+from ..geometry import Geometry, parameters
+from ..kernels.jit import Floats
+from ..photometers import FOV_HINT, FOV_RANGE
+from .views import DEFAULT_TOLERANCE, check_tolerance, views
+
+_LONGEST_EMISSION = 1.0
+
+
+def cell_edges(name: str, edges: Floats) -> Floats:
+    """Edges for the kernels: what lies before the ring's birth does not emit."""
+    if edges[-1] > _LONGEST_EMISSION:
+        raise InputError(
+            f"{name} reaches {edges[-1]:g} s, but elves and halos last milliseconds. Is it in ms "
+            "or µs? Give it in seconds from the ring's birth."
+        )
+    return np.maximum(edges, 0.0)
+
+
+def field_parameter(fov_deg: Any) -> Parameter | None:
+    """A checked field of view, or None for no limit."""
+    return None if fov_deg is None else parameter("fov_deg", fov_deg, *FOV_RANGE, FOV_HINT)
+
+
+def kernel_matrix(
+    geometry: Geometry,
+    time: Any,
+    emission_edges: Any,
+    *,
+    fov_deg: Any = None,
+    exposure_s: Any = 0.0,
+    decay_rate_hz: Any = None,
+    cosine: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> xr.DataArray:
+    """The matrix K (time, emission_time) in m-2, such that K @ source is photons/(m² s).
+
+    time: arrival times, in seconds from the ring's birth; the centres of the exposures.
+    emission_edges: the edges of the cells in which the source (photons/s, whole ring) is constant.
+    fov_deg: full angle of the field of view; None for no limit.
+    exposure_s: each row is the mean over this long.
+    decay_rate_hz: convolve with ν exp(-νt); None for no decay.
+    cosine: weigh light by the cosine of its angle to a flat detector's normal.
+    tolerance: of the integrals over exposure and decay, relative to the greatest entry.
+
+    The defaults give the bare closed form, which is exact to rounding. Field, exposure and decay
+    may be lists or DataArrays, like the geometry's numbers.
+    """
+    times, given = time_axis("time", time), time_axis("emission_edges", emission_edges, 2)
+    edges, tolerance = cell_edges("emission_edges", given), check_tolerance(tolerance)
+    fov = field_parameter(fov_deg)
+    exposure = parameter("exposure_s", exposure_s, 0.0, 1.0, "Give it in seconds.")
+    decay = None if decay_rate_hz is None else parameter("decay_rate_hz", decay_rate_hz, 1.0, 1e12)
+    options = {"fov_deg": fov, "exposure_s": exposure, "decay_rate_hz": decay}
+    labelled = {name: value for name, value in options.items() if isinstance(value, xr.DataArray)}
+    cases = Cases(parameters(geometry) | labelled)
+    shape = (cases.size, times.size, edges.size - 1)
+    within_memory(f"A kernel of shape {shape}", math.prod(shape), "Use fewer times or cells")
+
+    values, done = np.zeros(shape), np.zeros(cases.size, bool)
+    exposures, rates = cases.flat(exposure), cases.flat(decay, math.inf)
+    for view, members in views(cases, geometry, fov, cosine, exposures, rates):
+        first = members[0]
+        if not math.isnan(exposures[first] + rates[first]):
+            view.fill_matrix(times, edges, exposures[first], rates[first], tolerance, values[first])
+            values[members[1:]], done[members] = values[first], True
+    if not done.all():
+        values[~done] = np.nan
+
+    scalars = {name: value for name, value in options.items() if name not in labelled}
+    attributes = provenance(earth=geometry.earth, cosine=cosine, tolerance=tolerance, **scalars)
+    coords = cases.coords | {
+        "time": time_coordinate("time", times),
+        "emission_time": time_coordinate("emission_time", 0.5 * (given[1:] + given[:-1])),
+    }
+    variable = cases.label(values, "time", "emission_time", units="m-2", **attributes)
+    return xr.DataArray(variable, coords, name="kernel")

@@ -1,0 +1,75 @@
+"""The ring's radius, and the times that bound its light."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._checks import one_of, within_memory
+from .._labels import Cases, along, provenance, time_coordinate
+from .._units import RATE, time_axis, unit_of
+from ..geometry import Geometry, parameters
+from ..kernels.ring import SPEED_OF_LIGHT, fill_roots
+from .matrix import field_parameter
+from .views import views
+
+
+def ring_radius(geometry: Geometry, emission_time: Any) -> xr.DataArray:
+    """R = sqrt(c²t² + 2ctd) in km, where d is the ring's height above the lightning."""
+    time = time_axis("emission_time", emission_time)
+    heights = {k: v for k, v in parameters(geometry).items() if k.startswith(("elve", "lightning"))}
+    cases = Cases(heights)
+    depth = cases.flat(geometry.elve_altitude_km) - cases.flat(geometry.lightning_altitude_km)
+    path = np.where(time >= 0, time, np.nan) * (SPEED_OF_LIGHT / 1e3)
+    radius = np.sqrt(path * (path + 2.0 * depth[:, None]))
+    variable = cases.label(radius, "emission_time", units="km", **provenance(earth=geometry.earth))
+    coords = cases.coords | {"emission_time": time_coordinate("emission_time", time)}
+    return xr.DataArray(variable, coords, name="ring_radius")
+
+
+def first_light(geometry: Geometry, *, fov_deg: Any = None) -> xr.DataArray:
+    """Seconds from the ring's birth to the first photon's arrival within the field of view.
+
+    With no limit to the field, cτ = sqrt((D + d)² + l²) - d.
+    """
+    fov = field_parameter(fov_deg)
+    cases = Cases(parameters(geometry) | {"fov_deg": fov})
+    arrival = np.full(cases.size, np.nan)
+    for view, members in views(cases, geometry, fov, False):
+        arrival[members] = view.arrival_spans(np.array([0.0, 1.0]))[0][0]
+    variable = cases.label(arrival, units="s", **provenance(earth=geometry.earth))
+    return xr.DataArray(variable, cases.coords, name="first_light")
+
+
+def emission_limits(geometry: Geometry, time: Any) -> xr.Dataset:
+    """`t_inf` and `t_sup`: the first and last emission times, in seconds, whose light arrives at
+    each `time`. The kernel is singular at both. NaN before first light."""
+    times, cases = time_axis("time", time), Cases(parameters(geometry))
+    within_memory("The result", 2 * cases.size * times.size, "Use fewer times or geometries")
+    t_inf, t_sup = np.full((2, cases.size, times.size), np.nan)
+    for view, members in views(cases, geometry, None, False):
+        fill_roots(view.ring, times, t_inf[members[0]], t_sup[members[0]])
+        t_inf[members], t_sup[members] = t_inf[members[0]], t_sup[members[0]]
+    limits = {"t_inf": t_inf, "t_sup": t_sup}
+    return xr.Dataset(
+        {name: cases.label(values, "time", units="s") for name, values in limits.items()},
+        cases.coords | {"time": time_coordinate("time", times)},
+        provenance(earth=geometry.earth),
+    )
+
+
+def source_density(source: xr.DataArray, geometry: Geometry, *, per: str) -> xr.DataArray:
+    """A whole ring's photons/s restated per "length" of the ring, or per "radian".
+
+    These are the paper's i(t) in its equations Itau and piecewise respectively.
+    """
+    along("source", source, "emission_time")
+    factor = unit_of("The source", source.attrs.get("units"), (RATE,)).factor
+    per_radian = source * (factor / (2.0 * math.pi))
+    if one_of("per", per, ("length", "radian")) == "radian":
+        return per_radian.assign_attrs(source.attrs, units="photons s-1 rad-1")
+    radius = ring_radius(geometry, source.emission_time)
+    radius = radius.assign_coords(emission_time=source.emission_time)
+    density = per_radian / (1e3 * radius.where(radius > 0))
+    return density.assign_attrs(source.attrs, units="photons m-1 s-1")
