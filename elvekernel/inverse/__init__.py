@@ -1,0 +1,1 @@
+"""From a recording back to its source."""

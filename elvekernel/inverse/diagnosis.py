@@ -1,0 +1,67 @@
+"""Statuses and flags in words: an error for a single case, a warning for a batch."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from ..errors import ElveWarning, InputError, NoPulseError
+from ..status import Flag, Status, tally
+
+_CAVEATS = {
+    Flag.LIGHTNING_CHANNEL: (
+        "the parent lightning also shines in this channel, and can contaminate it unless the "
+        "stroke was out of the field or behind the limb. Only LBH channels are safe"
+    ),
+    Flag.SEVERAL_PULSES: (
+        "the record holds several pulses, and the most significant was fitted. List them with "
+        "find_pulses, and choose one with pulse= (--pulse)"
+    ),
+    Flag.SPIKES_REMOVED: "one-sample spikes were left out; reject_spikes=False keeps them",
+    Flag.CUT_OFF: "the pulse is cut off by an end of the record; see visible_fraction",
+    Flag.RANK_BY_GCV: "no rank met the discrepancy rule, so GCV chose it",
+}
+_POOR = "Check the geometry, the effective area, and whether the pulse is one elve."
+
+
+def warn(message: str) -> None:
+    """Warn from the line that called the public function."""
+    warnings.warn(message, ElveWarning, stacklevel=4)
+
+
+def failure(fit: xr.Dataset, pulse: int | None) -> InputError | None:
+    """The error for a result in which no case was fitted."""
+    status = fit.status.values
+    if (status <= Status.POOR_FIT).any():
+        return None
+    if (status == Status.NO_PULSE).any():
+        found, threshold = int(fit.pulse_count.max()), fit.attrs["threshold_sigma"]
+        if pulse is not None and pulse >= found > 0:
+            return NoPulseError(f"pulse={pulse}, but the record has {found}, counted from 0.")
+        if found:
+            return NoPulseError(
+                "No pulse was found where birth_time_s puts the light, though the record has "
+                f"{found}. Give the birth on the record's clock, or leave it out to have it fitted."
+            )
+        return NoPulseError(
+            f"No pulse was found: nothing stands {threshold:g}σ above the background. Check the "
+            "channel, its units and the effective area, or lower threshold_sigma."
+        )
+    if (status == Status.TOO_FEW_SAMPLES).any():
+        return InputError("The pulse spans fewer than 4 valid samples. Give a longer record.")
+    return InputError(f"No case could be fitted ({tally(status)}). Check signal and geometry.")
+
+
+def report(fit: xr.Dataset, pulse: int | None) -> None:
+    """Warn of poor and failed fits and of caveats, once each."""
+    status, flags = fit.status.values, fit["flags"].values
+    if status.ndim == 0 and status == Status.POOR_FIT:
+        warn(f"Poor fit: reduced χ² is {float(fit.chi2_reduced):.3g}. {_POOR}")
+    elif status.any():
+        advice = f" {_POOR}" if (status == Status.POOR_FIT).any() else ""
+        warn(f"Of {status.size} cases: {tally(status)}. See `status`.{advice}")
+    for flag, text in _CAVEATS.items():
+        count = np.count_nonzero(flags & flag)
+        if count and not (flag == Flag.SEVERAL_PULSES and pulse is not None):
+            where = f"In {count} of {flags.size} cases " if flags.ndim else ""
+            warn(f"{where}{text if where else text[0].upper() + text[1:]}.")

@@ -1,0 +1,175 @@
+"""The fits of a batch, gathered, given their units and labelled."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from .._checks import within_memory
+from .._labels import Cases, time_coordinate
+from .._units import RATE
+from ..kernels import records
+from ..kernels.jit import Floats
+from ..kernels.records import Fits
+from ..status import Flag, Status, flag_attributes, status_attributes
+from .hanson import Spectra
+from .recording import Recording
+from .response import Model
+from .steps import decay_weights
+
+# A fit is poor if its reduced χ² is both this large and this many standard deviations above one.
+_POOR_CHI2, _POOR_SIGMAS = 1.3, 5.0
+_STATUS = np.array([Status.OK, Status.NO_PULSE, Status.TOO_FEW_SAMPLES, Status.NOT_CONVERGED])
+
+
+def statuses(summary: Floats) -> NDArray[np.int8]:
+    """The status of each row of a summary that the kernel has filled."""
+    status = _STATUS[summary[:, records.OUTCOME].astype(int)].astype(np.int8)
+    poor = (summary[:, records.CHI2] > _POOR_CHI2) & (
+        summary[:, records.CHI2_EXCESS] > _POOR_SIGMAS
+    )
+    status[poor] = Status.POOR_FIT
+    return status
+
+
+def _decayed(source: Floats, rates: Floats, width: float) -> Floats:
+    """The source convolved with the decay; NaN while unseen cells could still add a percent."""
+    held, kept = decay_weights(rates, width)
+    emission, stored, unknown = np.empty_like(source), np.zeros(len(source)), np.zeros(len(source))
+    for j, excited in enumerate(np.nan_to_num(source).T):
+        emission[:, j] = excited * (1 - held) + stored * (1 - kept)
+        stored, unknown = (
+            stored * kept + excited * held,
+            np.where(np.isnan(source[:, j]), 1, unknown * kept),
+        )
+        emission[unknown > 0.01, j] = np.nan
+    return emission
+
+
+class Results:
+    """Collects the fits of groups of cases, in counts and samples."""
+
+    def __init__(self, cases: Cases, cells: int, hanson: bool) -> None:
+        within_memory("The result", 8 * cases.size * cells, "Invert fewer cases at a time")
+        self.cases, self.hanson = cases, hanson
+        self.status = np.full(cases.size, Status.BAD_INPUT, np.int8)
+        self.summary = np.full((cases.size, records.COLUMNS), np.nan)
+        self.scale, self.by_gcv = np.full(cases.size, np.nan), np.zeros(cases.size)
+        self.source, self.source_std, self.visible = np.full((3, cases.size, cells), np.nan)
+        self.singular_values, self.picard = np.full((2, cases.size, cells * hanson), np.nan)
+        self.windows: list[tuple[NDArray[np.intp], Fits]] = []
+
+    def add(
+        self, members: NDArray[np.intp], model: Model, fits: Fits, spectra: Spectra | None
+    ) -> None:
+        """Take the fits of one group."""
+        cells = slice(model.cells.start, model.cells.stop)
+        self.status[members], self.scale[members] = statuses(fits.summary), model.scale
+        fits.summary[:, [records.TOTAL_START, records.TOTAL_STOP]] += cells.start
+        self.summary[members] = fits.summary
+        self.visible[members[self.status[members] <= Status.POOR_FIT]] = 0.0
+        self.source[members, cells], self.source_std[members, cells] = fits.source, fits.source_std
+        self.visible[members, cells] = fits.visible
+        self.windows.append((members, fits))
+        if spectra is not None:
+            self.singular_values[members, : len(model.cells)] = spectra.singular_values
+            self.picard[members, : len(model.cells)] = spectra.picard
+            self.by_gcv[members] = spectra.by_gcv
+
+    def flags(self, lightning: bool) -> NDArray[np.int32]:
+        """The caveats of each case."""
+        summary = self.summary
+        conditions = {
+            Flag.LIGHTNING_CHANNEL: np.full(len(summary), lightning),
+            Flag.SEVERAL_PULSES: summary[:, records.PULSES] > 1,
+            Flag.MISSING_SAMPLES: summary[:, records.MISSING] > 0,
+            Flag.SPIKES_REMOVED: summary[:, records.SPIKES] > 0,
+            Flag.CUT_OFF: summary[:, records.CUT_OFF] > 0,
+            Flag.RANK_BY_GCV: self.by_gcv > 0,
+        }
+        return np.sum([int(flag) * holds for flag, holds in conditions.items()], 0, np.int32)
+
+    def _on_time(self, data: Recording, trim: bool) -> tuple[slice, dict[Hashable, xr.Variable]]:
+        """The part of the signal's time axis that the windows span, and what lies on it."""
+        starts = self.summary[:, records.WINDOW_START]
+        first, stop = 0, data.counts.shape[1]
+        if trim and not np.isnan(starts).all():
+            first, stop = (
+                int(np.nanmin(starts)),
+                int(np.nanmax(self.summary[:, records.WINDOW_STOP])),
+            )
+        within_memory("The fitted signal", 5 * len(starts) * (stop - first), "Invert fewer cases")
+        fitted, used = np.full((2, len(starts), stop - first), np.nan)
+        for members, fits in self.windows:
+            rows, columns = np.nonzero(~np.isnan(fits.fitted))
+            where = members[rows], starts[members[rows]].astype(int) - first + columns
+            fitted[where], used[where] = fits.fitted[rows, columns], fits.used[rows, columns]
+        span = slice(*np.searchsorted(data.ticks, [first, stop]))
+        ticks, size = data.ticks[span], data.one_count[:, None]
+        fitted, used = fitted[:, ticks - first], used[:, ticks - first]
+        residual = (used - fitted) / np.sqrt(np.maximum(fitted, 1.0))
+        label = self.cases.label
+        return span, {
+            "observed": label(data.counts[:, ticks][data.rows] * size, "time", units=data.units),
+            "fitted": label(fitted * size, "time", units=data.units),
+            "residual": label(residual, "time", units="1"),
+        }
+
+    def dataset(
+        self, data: Recording, time: Floats, flux_per_count: Floats, rates: Floats, width: float,
+        lightning: bool, trim: bool,
+    ) -> xr.Dataset:  # fmt: skip
+        """`flux_per_count` includes the losses on the way; `width` is a cell's, in seconds."""
+        label, column = self.cases.label, self.summary.T
+        rate = flux_per_count / self.scale  # photons/s for one unit of the kernel's unknowns
+        source = self.source * rate[:, None]
+        span, on_time = self._on_time(data, trim)
+        variables: dict[Hashable, Any] = {
+            "source": label(source, "emission_time", units=RATE),
+            "source_std": label(self.source_std * rate[:, None], "emission_time", units=RATE),
+            "emission": label(_decayed(source, rates, width), "emission_time", units=RATE),
+            "visible_fraction": label(self.visible, "emission_time", units="1"),
+            **on_time,
+        }
+        scalars = {
+            "photons": (column[records.TOTAL] * rate * width, "photons"),
+            "photons_std": (column[records.TOTAL_STD] * rate * width, "photons"),
+            "photons_start_s": (column[records.TOTAL_START] * width, "s"),
+            "photons_end_s": (column[records.TOTAL_STOP] * width, "s"),
+            "birth_time_s": (data.start + column[records.BIRTH] * data.interval, "s"),
+            "birth_time_std_s": (column[records.BIRTH_STD] * data.interval, "s"),
+            "background": (column[records.BACKGROUND] * data.one_count, data.units),
+            "background_std": (column[records.BACKGROUND_STD] * data.one_count, data.units),
+            "chi2_reduced": (column[records.CHI2], "1"),
+            "effective_parameters": (column[records.PARAMETERS], "1"),
+            "significance": (column[records.PULSE_SIGNIFICANCE], "1"),
+            "pulse_index": (np.nan_to_num(column[records.PULSE], nan=-1).astype(np.int32), "1"),
+            "pulse_count": (np.nan_to_num(column[records.PULSES]).astype(np.int32), "1"),
+            "decay_rate_hz": (rates, "Hz"),
+        }
+        if self.hanson:
+            scalars["rank"] = (np.nan_to_num(column[records.PARAMETERS]).astype(np.int32), "1")
+            singular_values = self.singular_values / rate[:, None]
+            variables["singular_values"] = label(singular_values, "component", units="s photons-1")
+            variables["picard_coefficients"] = label(self.picard, "component", units="1")
+        else:
+            scalars["regularisation"] = (column[records.REGULARISATION], "1")
+            scalars["smoothness_order"] = (
+                np.nan_to_num(column[records.ORDER]).astype(np.int8),
+                "1",
+            )
+        variables |= {name: label(np.array(v), units=units) for name, (v, units) in scalars.items()}
+        variables["status"] = label(self.status, **status_attributes())
+        variables["flags"] = label(self.flags(lightning), **flag_attributes())
+        centres = width * (np.arange(source.shape[1]) + 0.5)
+        coords = {name: value for name, value in self.cases.coords.items() if name not in variables}
+        for name in set(variables) & set(self.cases.dims):  # an option that was given as a list
+            coords[name] = self.cases.coords.get(
+                name, xr.Variable(name, np.arange(self.cases.sizes[name]))
+            )
+            del variables[name]
+        coords["time"] = time_coordinate("time", time[span])
+        coords["emission_time"] = time_coordinate("emission_time", centres)
+        return xr.Dataset(variables, coords)

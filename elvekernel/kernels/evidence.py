@@ -1,0 +1,194 @@
+"""The choice of prior, its weight and the birth time by marginal likelihood (docs/poisson.md)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .dense import back_substitute
+from .jit import Floats, inline, kernel
+from .priors import FAMILY, Prior, fading_variance, make_prior
+from .window import Response, Window, build_normal, factorise, fill_rows, predict, set_weights
+
+_SCAN_STEP = 25e-6
+_WEIGHT_STEP = 1.5
+
+
+class Choice(NamedTuple):
+    """What the marginal likelihood chose."""
+
+    prior: Prior
+    log_weight: float
+    birth: float
+    birth_std: float
+    birth_effect: Floats  # the change of the unknowns for one birth_std
+
+
+@inline
+def _vertex(below: float, centre: float, above: float) -> tuple[float, float]:
+    """Offset of the minimum of a parabola through three evenly spaced values; its curvature."""
+    curvature = below - 2.0 * centre + above
+    if not 1e-9 < curvature < math.inf:
+        return 0.0, 0.0
+    return 0.5 * (below - above) / curvature, curvature
+
+
+@kernel
+def best_weight(window: Window, prior: Prior, start: float) -> tuple[float, float]:
+    """Walk downhill in the logarithm of the prior's weight; return it and the score there."""
+    step = _WEIGHT_STEP
+    centre, ahead = factorise(window, prior, start), factorise(window, prior, start + step)
+    if ahead < centre:
+        behind, centre, start = centre, ahead, start + step
+    else:
+        behind, step = ahead, -step
+    for _ in range(40):
+        ahead = factorise(window, prior, start + step)
+        if ahead > centre - 0.01 and centre < math.inf:
+            break
+        behind, centre, start = centre, ahead, start + step
+    offset, curvature = _vertex(behind, centre, ahead)
+    offset = min(max(offset, -1.0), 1.0)
+    return start + step * offset, centre - 0.5 * curvature * offset**2
+
+
+@kernel
+def _cost(window: Window, response: Response, prior: Prior, weight: float, birth: float) -> float:
+    """Misfit plus penalty. The marginal likelihood's determinant is left out: an earlier birth
+    makes the kernel broader, which the determinant rewards whatever the data say."""
+    build_normal(window, response, birth)
+    if factorise(window, prior, weight) == math.inf:
+        return math.inf
+    column = prior.band.shape[1] + 1
+    return window.factor[column, column] ** 2
+
+
+@kernel
+def _scan_birth(
+    window: Window, response: Response, prior: Prior, weight: float, earliest: float, latest: float
+) -> float:
+    """Step back from the latest birth until the cost has risen well past its least."""
+    step = _SCAN_STEP / response.sample_interval
+    birth, best, least, worse = latest, latest, math.inf, 0
+    while birth >= earliest and worse < 2:
+        cost = _cost(window, response, prior, weight, birth)
+        if cost < least:
+            best, least, worse = birth, cost, 0
+        elif cost > least + 4.0:
+            worse += 1
+        birth -= step
+    return best
+
+
+@kernel
+def _refine_birth(
+    window: Window, response: Response, prior: Prior, weight: float, birth: float,
+    limits: tuple[float, float],
+) -> tuple[float, float]:  # fmt: skip
+    """Pattern search, as the cost is far steeper on the late side; returns birth and its width."""
+    step = 0.5 * _SCAN_STEP / response.sample_interval
+    centre = _cost(window, response, prior, weight, birth)
+    below = above = math.nan
+    for _ in range(60):
+        if math.isnan(above):
+            above = _cost(window, response, prior, weight, birth + step)
+        if above < centre and birth + step <= limits[1]:
+            birth, below, centre, above = birth + step, centre, above, math.nan
+            continue
+        if math.isnan(below):
+            below = _cost(window, response, prior, weight, birth - step)
+        if below < centre and birth - step >= limits[0]:
+            birth, below, centre, above = birth - step, math.nan, below, centre
+        elif max(below, above) - centre > 6.0 and step * response.stride > 0.5:
+            step, below, above = step / 3.0, math.nan, math.nan
+        else:
+            break
+    offset, curvature = _vertex(below, centre, above)
+    width = step * math.sqrt(2.0 / curvature) if curvature > 0.0 else math.inf
+    return birth + step * min(max(offset, -0.5), 0.5), min(width, 0.5 * (limits[1] - limits[0]))
+
+
+@kernel
+def _birth_effect(
+    window: Window, response: Response, prior: Prior, weight: float, birth: float, std: float
+) -> Floats:
+    """Half the difference between the unknowns one standard deviation to either side."""
+    early, late = np.empty(prior.band.shape[1] + 1), np.empty(prior.band.shape[1] + 1)
+    _cost(window, response, prior, weight, birth - std)
+    back_substitute(window.factor, early.size, early)
+    _cost(window, response, prior, weight, birth + std)
+    back_substitute(window.factor, late.size, late)
+    for j in range(late.size):
+        late[j] = 0.5 * (late[j] - early[j])
+    return late
+
+
+@kernel
+def _running_mean(window: Window, half_width: int, out: Floats) -> None:
+    counts = window.counts
+    for i in range(counts.size - 1):
+        total = number = 0.0
+        for k in range(max(i - half_width, 0), min(i + half_width + 1, counts.size - 1)):
+            if not math.isnan(counts[k]):
+                total, number = total + counts[k], number + 1.0
+        out[i] = max(total, 0.0) / max(number, 1.0)
+    out[-1] = 0.0 if math.isnan(counts[-1]) else max(counts[-1], 0.0)
+
+
+@kernel
+def choose(window: Window, response: Response, earliest: float, latest: float) -> Choice:
+    """Choose for a birth between `earliest` and `latest`, and leave the weights of that fit."""
+    cells, rows = response.table.shape[1], window.counts.size
+    width, start = response.cell_width, response.cell_start
+    smooth, mean = np.empty(rows), np.empty(rows)
+    _running_mean(window, max(round(20e-6 / response.sample_interval), 1), smooth)
+    set_weights(window, smooth)
+    brightest = 1.0
+    for i in range(rows - 1):
+        brightest = max(brightest, smooth[i])
+
+    variance, x = np.ones(cells), np.empty(cells + 1)
+    prior = make_prior(0, variance, width, start)
+    weight = -2.0 * math.log(2.0 * brightest * width / response.sample_interval) - 2.0
+    birth = latest
+    if earliest < latest:
+        birth = _scan_birth(window, response, prior, weight - 1.0, earliest, latest)
+    build_normal(window, response, birth)
+    weight = best_weight(window, prior, weight)[0]
+    factorise(window, prior, weight)
+    back_substitute(window.factor, cells + 1, x)
+
+    unweighted = np.empty((rows - 1, cells))
+    fill_rows(response, window.start - birth, np.ones(rows - 1), unweighted)
+    predict(window, unweighted, x, mean)
+    for i in range(rows):
+        mean[i] = max(mean[i], 0.5 * smooth[i])
+    set_weights(window, mean)
+    fading_variance(x, variance)
+
+    limits, births = (earliest, latest), np.full(len(FAMILY), birth)
+    least, guess, std = math.inf, weight - 1.0, 0.0
+    build_normal(window, response, birth)
+    for member in range(len(FAMILY)):
+        candidate = make_prior(member, variance, width, start)
+        trial, score = best_weight(window, candidate, guess - 2.0 * (candidate.order - 2))
+        spread = 0.0
+        if earliest < latest:
+            births[member], spread = _refine_birth(
+                window, response, candidate, trial, births[max(member - 1, 0)], limits
+            )
+            build_normal(window, response, births[member])
+            trial, score = best_weight(window, candidate, trial)
+        if score + FAMILY[member][3] < least:
+            prior, weight, least = candidate, trial, score + FAMILY[member][3]
+            birth, std = births[member], spread
+    if earliest == latest:
+        return Choice(prior, weight, birth, 0.0, np.zeros(cells + 1))
+    # The members assume different onsets, so their disagreement is part of the uncertainty.
+    disagreement = 0.0
+    for other in births:
+        disagreement += (other - birth) ** 2 / (births.size - 1)
+    std = math.sqrt(std**2 + disagreement)
+    return Choice(
+        prior, weight, birth, std, _birth_effect(window, response, prior, weight, birth, std)
+    )
