@@ -1,0 +1,31 @@
+from .bands import BANDS as BANDS
+from .bands import Band as Band
+from .catalogue import photometer as photometer
+from .catalogue import photometer_names as photometer_names
+from .conversion import convert_signal as convert_signal
+from .errors import ElveWarning as ElveWarning
+from .errors import InputError as InputError
+from .errors import NoPulseError as NoPulseError
+from .forward.matrix import kernel_matrix as kernel_matrix
+from .forward.noise import add_noise as add_noise
+from .forward.observation import observe as observe
+from .forward.timing import emission_limits as emission_limits
+from .forward.timing import first_light as first_light
+from .forward.timing import ring_radius as ring_radius
+from .forward.timing import source_density as source_density
+from .geometry import Geometry as Geometry
+from .inverse.inversion import invert as invert
+from .inverse.pulses import find_pulses as find_pulses
+from .inverse.steps import truncated_svd as truncated_svd
+from .inverse.steps import weighted_svd as weighted_svd
+from .inverse.steps import wiener_deconvolve as wiener_deconvolve
+from .io.netcdf import load as load
+from .io.netcdf import save as save
+from .io.signals import read_signal as read_signal
+from .io.signals import read_source as read_source
+from .photometers import Photometer as Photometer
+from .plot.fits import plot_fit as plot_fit
+from .status import Flag as Flag
+from .status import Status as Status
+
+__version__: str

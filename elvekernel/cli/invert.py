@@ -1,0 +1,95 @@
+"""`elvekernel invert`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import options as shared
+from .console import compile_notice, print_cases, print_table
+
+_COLUMNS = ("status", "chi2_reduced", "photons", "photons_std", "photons_start_s", "photons_end_s")
+
+
+def _rank(ctx: click.Context, param: click.Parameter, text: str | None) -> int | str | None:
+    return int(text) if text and text.isdecimal() else text
+
+
+def _print_pulses(signal: Any, photometer: Any, settings: dict[str, Any]) -> None:
+    from ..inverse.pulses import find_pulses
+
+    wanted = {key: settings[key] for key in ("threshold_sigma", "reject_spikes") if key in settings}
+    pulses = find_pulses(signal, photometer, **wanted)
+    times = {
+        f"{name} (ms)": pulses.height.copy(
+            data=[f"{1e3 * t:.3f}" for t in pulses[f"{name}_time_s"].values]
+        )
+        for name in ("start", "peak", "end")
+    }
+    print_cases(
+        times | {f"height ({pulses.height.units})": pulses.height, "σ": pulses.significance}
+    )
+
+
+def _print_one(fit: Any) -> None:
+    from ..status import Status
+
+    v = {name: float(array) for name, array in fit.items() if array.ndim == 0}
+    span = f"{1e6 * v['photons_start_s']:.0f} to {1e6 * v['photons_end_s']:.0f} µs after birth"
+    kind = "whole band" if fit.attrs["whole_band"] else "in the passband"
+    lines = {
+        "status": Status(int(fit.status)).name.lower(),
+        "method": fit.attrs["method"] + (f", rank {v['rank']:g}" if "rank" in v else ""),
+        "reduced χ²": f"{v['chi2_reduced']:.3f}",
+        "ring's birth": f"{1e3 * v['birth_time_s']:.4f} ± {1e3 * v['birth_time_std_s']:.4f} ms",
+        "background": f"{v['background']:.4g} {fit.background.units}",
+        "photons": f"{v['photons']:.3g} ± {v['photons_std']:.2g} ({kind}, {span})",
+    }
+    print_table(None, list(lines.items()))
+
+
+@click.command("invert")
+@click.argument("file", type=shared.FILE)
+@shared.photometer_options
+@shared.geometry_options
+@shared.output_options("the fit as netCDF")
+@click.option("--method", type=click.Choice(["poisson", "hanson"]), help="[default: poisson]")
+@click.option("--pulse", type=int, help="Which pulse, from 0.  [default: the most significant]")
+@click.option("--birth-time-s", type=float, help="On the record's clock.  [default: fitted]")
+@click.option("--background", type=float, help="In the signal's units.  [default: fitted]")
+@click.option("--rank", callback=_rank, help="For hanson: discrepancy, gcv or a number.")
+@click.option("--smoothing", type=float, help="For poisson: a factor on the regularisation.")
+@click.option("--whole-band", is_flag=True, help="Count all of the band's photons.")
+@click.option("--photons-end-s", type=float, help="Where the photon total ends.")
+@click.option("--emission-step-s", type=float, help="The width of the source's cells.")
+@click.option(
+    "--emission-duration-s", type=float, help="The ring is dark after it.  [default: 0.002]"
+)
+@click.option("--threshold-sigma", type=float, help="Significance of a pulse.  [default: 6]")
+@click.option("--reject-spikes/--keep-spikes", default=True, help="One-sample particle hits.")
+@click.option("--quenching/--no-quenching", default=True, help="In the band's decay rate.")
+@click.option("--cosine", is_flag=True, help="Weigh light as a flat detector does.")
+@shared.channel_option
+@shared.signal_options
+def command(file: Path, output: Path | None, plot: Path | None, **options: Any) -> None:
+    """Recover an elve's emitting source from a recording."""
+    from ..inverse.diagnosis import failure
+    from ..inverse.inversion import invert
+    from ..io.signals import read_signal
+    from ..plot.fits import plot_fit
+
+    shared.check_targets(output, plot, file)
+    photometer, geometry = shared.make_photometer(options), shared.make_geometry(options)
+    signal = read_signal(file, **shared.reader_settings(options, photometer))
+    settings = shared.given(options)
+    with compile_notice():
+        fit = invert(signal, geometry, photometer, **settings)
+        if error := failure(fit, settings.get("pulse")):
+            raise error
+        shared.deliver(fit, output, plot, plot_fit)
+        if signal.ndim == 1 and fit.pulse_count.max() > 1:
+            _print_pulses(signal, photometer, settings)
+    if fit.status.dims:
+        print_cases({name: fit[name] for name in _COLUMNS})
+    else:
+        _print_one(fit)

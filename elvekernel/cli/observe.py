@@ -1,0 +1,57 @@
+"""`elvekernel observe`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import options as shared
+from .console import compile_notice, print_cases
+
+
+@click.command("observe")
+@click.argument("file", type=shared.FILE)
+@shared.photometer_options
+@shared.geometry_options
+@shared.output_options("the signal as netCDF, or as .csv")
+@click.option("--output-units", help="Such as uW/m2 or counts.  [default: photons m-2 s-1]")
+@click.option("--noise", is_flag=True, help="Add photon noise; the next three options imply it.")
+@click.option("--seed", type=int, help="Of the noise.")
+@click.option(
+    "--peak-counts", type=float, help="Mean counts of the brightest sample: the paper's a."
+)
+@click.option("--background", type=float, help="In the output's units.")
+@click.option("--whole-band", is_flag=True, help="The source counts all of the band's photons.")
+@click.option("--quenching/--no-quenching", default=True, help="In the band's decay rate.")
+@click.option("--cosine", is_flag=True, help="Weigh light as a flat detector does.")
+@shared.channel_option
+@shared.table_options
+def command(
+    file: Path, output: Path | None, plot: Path | None, output_units: str | None, noise: bool,
+    **options: Any,
+) -> None:  # fmt: skip
+    """Compute what a photometer records from a source in photons/s."""
+    from ..conversion import convert_signal
+    from ..forward.noise import add_noise
+    from ..forward.observation import observe
+    from ..io.signals import read_source, write_signal
+    from ..plot.fits import plot_signal
+
+    shared.check_targets(output, plot, file)
+    photometer, geometry = shared.make_photometer(options), shared.make_geometry(options)
+    source = read_source(file, **shared.take(options, "channel", *shared.TABLE_OPTIONS))
+    noise_settings = shared.take(options, "seed", "peak_counts", "background")
+    with compile_notice():
+        signal = observe(source, geometry, photometer, **shared.given(options))
+    if output_units:
+        signal = convert_signal(signal, photometer, output_units)
+    if noise or noise_settings:
+        signal = add_noise(signal, photometer, **noise_settings)
+    if output:
+        write_signal(signal, output)
+    if plot:
+        plot_signal(signal, plot)
+    peak = signal.max("time")
+    print_cases(
+        {f"peak ({signal.units})": peak, "at (ms)": 1e3 * signal.idxmax("time").where(peak > 0)}
+    )

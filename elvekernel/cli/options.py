@@ -1,0 +1,160 @@
+"""Options that several commands share, and the objects that they describe."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from ..geometry import Geometry
+    from ..photometers import Photometer
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FILE = click.Path(path_type=Path, readable=False)
+_MOST_VALUES = 100_000
+
+
+def _numbers(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """One number, or a list from "0,80,160", "0:200:50" (both ends included) or repeated flags."""
+    values: list[float] = []
+    for part in (part for text in texts for part in re.split(r"[,\s]+", text.strip())):
+        try:
+            numbers = [float(word) for word in part.split(":")]
+            if len(numbers) > 1:
+                start, stop, step = numbers
+                count = int((stop - start) / step + 1e-9) + 1
+                if not 0 < count <= _MOST_VALUES:
+                    raise ValueError
+                numbers = [round(start + k * step, 12) for k in range(count)]
+        except (ValueError, ZeroDivisionError, OverflowError):
+            raise click.BadParameter(
+                f"{part!r} is not a number, or START:STOP:STEP of 1 to {_MOST_VALUES} values."
+            ) from None
+        values += numbers
+    return values[0] if len(values) == 1 else values or None
+
+
+def numbers(flag: str, text: str, **settings: Any) -> Decorator:
+    """An option that takes one number or a list."""
+    return click.option(
+        flag, multiple=True, callback=_numbers, metavar="LIST", help=text, **settings
+    )
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator."""
+
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Remove these options, and return those of them that were given."""
+    values = {name: options.pop(name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given."""
+    return take(options, *options)
+
+
+geometry_options = together(
+    numbers(
+        "--offset-km",
+        "From the stroke to below the observer: 80, 0,80,160 or 0:200:50.",
+        required=True,
+    ),
+    numbers("--observer-altitude-km", "Above the ground.", required=True),
+    numbers("--elve-altitude-km", "[default: 88]"),
+    numbers("--lightning-altitude-km", "[default: 0]"),
+)
+
+
+def make_geometry(options: dict[str, Any]) -> "Geometry":
+    """From `geometry_options`."""
+    from ..geometry import Geometry
+
+    names = ("offset_km", "observer_altitude_km", "elve_altitude_km", "lightning_altitude_km")
+    return Geometry(**take(options, *names))
+
+
+photometer_options = together(
+    click.option(
+        "--photometer", required=True, metavar="NAME", help="See `elvekernel photometers`."
+    ),
+    click.option("--effective-area-m2", type=float, help="Aperture times efficiency."),
+    numbers("--fov-deg", "Full angle of the field, or WIDTH,HEIGHT."),
+    click.option("--sample-rate-hz", type=float, help="In place of the catalogue's."),
+    click.option("--decay-rate-hz", type=float, help="In place of the band's."),
+    click.option("--wavelength-nm", type=float, help="Converts watts to photons."),
+    click.option(
+        "--transmittance", type=float, help="Share that the air lets through.  [default: 1]"
+    ),
+)
+
+
+def make_photometer(options: dict[str, Any]) -> "Photometer":
+    """From `photometer_options`."""
+    from ..catalogue import photometer
+
+    names = ("effective_area_m2", "fov_deg", "sample_rate_hz", "decay_rate_hz", "wavelength_nm")
+    return photometer(options.pop("photometer"), **take(options, *names, "transmittance"))
+
+
+TABLE_OPTIONS = ("units", "time_column", "time_units", "delimiter", "decimal", "encoding", "sheet")
+table_options = together(
+    click.option("--units", help="Of the values, if the header has none."),
+    click.option("--time-column", help="Its name, or its number from 0."),
+    click.option("--time-units", help="s, ms or us, if the header has none."),
+    click.option("--delimiter", help="A character, tab or space.  [default: detected]"),
+    click.option("--decimal", type=click.Choice([".", ","]), help="[default: detected]"),
+    click.option("--encoding", help="[default: detected]"),
+    click.option("--sheet", help="The worksheet, or the MATLAB variable."),
+)
+channel_option = click.option("--channel", help="The column's name, or its number from 0.")
+signal_options = together(
+    table_options,
+    click.option("--no-time", is_flag=True, help="The file has no time column."),
+    click.option("--exclude", metavar="COLUMN", help="Leave out samples where it is non-zero."),
+)
+
+
+def reader_settings(options: dict[str, Any], photometer: "Photometer") -> dict[str, Any]:
+    """The keywords of `read_signal`, from `signal_options`."""
+    rate = photometer.sample_rate_hz if options.pop("no_time") else None
+    stated = take(options, "channel", "exclude", *TABLE_OPTIONS)
+    return {"channel": photometer, "sample_rate_hz": rate} | stated
+
+
+def output_options(what: str) -> Decorator:
+    """-o and --plot."""
+    return together(
+        click.option("-o", "--output", type=FILE, help=f"Write {what}."),
+        click.option("--plot", type=FILE, help="Write a figure: .png, .pdf or .svg."),
+    )
+
+
+def check_targets(output: Path | None, plot: Path | None, *inputs: Path | None) -> None:
+    """Refuse outputs that cannot be written, before the work is done."""
+    from ..io.atomic import check_outputs
+    from ..plot.figures import check_picture
+
+    check_outputs([output, plot], inputs)
+    check_picture(plot)
+
+
+def deliver(result: Any, output: Path | None, plot: Path | None, draw: Callable[..., Any]) -> None:
+    """Write the result as netCDF and as a figure, where asked."""
+    from ..io.netcdf import save
+
+    if output:
+        save(result, output)
+    if plot:
+        draw(result, plot)

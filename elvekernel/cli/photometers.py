@@ -1,0 +1,33 @@
+"""`elvekernel photometers`."""
+
+from typing import Any
+
+import click
+
+from .console import print_table
+
+
+def _joined(value: Any, joint: str) -> Any:
+    return joint.join(f"{number:g}" for number in value) if isinstance(value, tuple) else value
+
+
+@click.command("photometers")
+@click.argument("name", required=False)
+def command(name: str | None) -> None:
+    """List the catalogue, or show one channel with the sources of its figures."""
+    from dataclasses import asdict
+
+    from ..catalogue import photometer, photometer_names
+
+    if name is not None:
+        print_table(None, list(asdict(photometer(name)).items()))
+        return
+    rows = [
+        [
+            p.name, p.band, _joined(p.passband, "-"), p.sample_rate_hz / 1e3,
+            _joined(p.fov_deg, " × "), p.view, p.effective_area_m2 or "unknown",
+        ]
+        for p in map(photometer, photometer_names())
+    ]  # fmt: skip
+    headers = ["name", "band", "passband (nm)", "rate (kHz)", "field (deg)", "view", "area (m²)"]
+    print_table(headers, rows)

@@ -1,0 +1,169 @@
+"""How a text table is laid out, from its first lines: delimiter, header and decimal mark."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .._units import parse_unit
+from ..errors import InputError
+
+MISSING = (
+    "",
+    "-",
+    "--",
+    "?",
+    "nan",
+    "NaN",
+    "NAN",
+    "-nan",
+    "NA",
+    "na",
+    "N/A",
+    "n/a",
+    "null",
+    "NULL",
+    "None",
+)
+SPACES = " "
+COMMENT = re.compile(r"\s*\"?(#|%|//|!)+\s*")
+_VALUE = re.compile(
+    r"(?:'|=\")?[+-]?(?:(?:\d{1,3}(?:[ '’.,]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)"
+    r"(?:[eEdD][+-]?\d+|[+-]\d{3})?\"?|[+-]?[Ii]nf"
+    r"|(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ]?)?\d\d?:\d\d:\d\d(?:[.,]\d+)?\s*(?:Z|UTC|[+-][\d:]+)?"
+)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL = re.compile(r"[+-]?[\d.,' ’]*([.,])\d+(?:[eEdD][+-]?\d+)?")
+_MOST_COLUMNS = 10_000
+
+
+class Layout(NamedTuple):
+    """What the parser needs to know."""
+
+    delimiter: str
+    first_line: int  # of the data, from zero
+    numeric: tuple[bool, ...]  # for each column
+    headers: list[str] | None
+    decimal: str | None  # None if no number shows it
+    problem: str  # why a line that may be the header was not taken
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line."""
+    if delimiter == SPACES:
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # a cell of absurd length
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that can only be decimal ones. "1,234" and "1.234" show nothing."""
+    matches = (_DECIMAL.fullmatch(cell) for cell in cells if not _GROUPED.fullmatch(cell))
+    return {match[1] for match in matches if match and match[0].count(match[1]) == 1}
+
+
+def _typical(lines: list[str], delimiter: str) -> tuple[float, tuple[bool, ...]]:
+    """How well the delimiter cuts the lines into values, and which columns hold them."""
+    rows = [split_line(line.partition(" #")[0], delimiter) for line in lines]
+    rows = [row for row in rows if any(map(_VALUE.fullmatch, row))]
+    if not rows:
+        return 0.0, ()
+    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    rows = [row for row in rows if len(row) == width]
+    values = [sum(bool(_VALUE.fullmatch(row[k])) for row in rows) for k in range(width)]
+    filled = [sum(row[k] not in MISSING for row in rows) for k in range(width)]
+    numeric = tuple(2 * value > cells for value, cells in zip(values, filled, strict=True))
+    share = sum(values) / max(sum(filled), 1)
+    return share * len(rows) * (1.0 if sum(numeric) > 1 else 0.45), numeric
+
+
+def _is_data(cells: list[str], numeric: tuple[bool, ...]) -> bool:
+    wanted = [cell for cell, holds in zip(cells, numeric, strict=False) if holds]
+    known = [cell for cell in wanted if cell not in MISSING]
+    if len(cells) > 2 and cells == ["", *map(str, range(len(cells) - 1))]:  # numbered columns
+        return False
+    return bool(known) and len(wanted) == sum(numeric) and all(map(_VALUE.fullmatch, known))
+
+
+def _header_cells(line: str, delimiter: str, width: int, indexed: bool) -> list[str] | None:
+    """The line as one name a column. Between spaces, names may hold spaces themselves."""
+    mark = COMMENT.match(line)
+    if mark and not line[mark.end() :].startswith(delimiter.strip() or "\t"):
+        line = re.sub(r"(?i)^columns?\s*:\s*", "", line[mark.end() :])
+    ways = [split_line(line, delimiter)]
+    if delimiter == SPACES:
+        patterns = (r"\s{2,}|\t", r"(?<=[)\]])\s+(?![(\[])", r"\s*[,;]\s*", r"\s+(?![(\[])")
+        ways = [re.split(pattern, line.strip()) for pattern in patterns if '"' not in line] + ways
+        ways = [
+            w for w in ways if not any(c.startswith(("(", "[")) for c in w[1:]) or w[0][0] in "(["
+        ]
+    for cells in ways:
+        while len(cells) > width and not cells[-1]:
+            cells.pop()
+        if len(cells) == width or (len(cells) == width - 1 and indexed):
+            return [""] * (width - len(cells)) + cells
+    return None
+
+
+def _headers(
+    lines: list[str], delimiter: str, numeric: tuple[bool, ...], rows: list[list[str]]
+) -> tuple[list[str] | None, str]:
+    """The names above the data, joined to a row of units if there is one."""
+    first = [row[0] for row in rows[:5]]
+    indexed = first in ([str(k + start) for k in range(len(first))] for start in (0, 1))
+    width = len(numeric)
+    while width > 1 and not any(len(row) >= width and row[width - 1] for row in rows):
+        width -= 1
+    lines = [line for line in lines if re.search(r"\w", line)]
+    found = [
+        _header_cells(line, delimiter, len(numeric), indexed and width == len(numeric))
+        or _header_cells(line, delimiter, width, indexed)
+        for line in reversed(lines[-4:])
+    ]
+    while len(found) > 1 and found[0] is None and COMMENT.match(lines[-1]):
+        del found[0], lines[-1]
+    if not found or found[0] is None:
+        problem = f" The line {lines[-1][:80]!r} does not hold {width} names." if lines else ""
+        return None, problem
+    names, above = found[0], found[1] if len(found) > 1 else None
+    units = [name.strip("()[] ") for name in names]
+    parsed = sum(parse_unit(unit) is not None for unit in units)
+    if (
+        above
+        and all(above[k] for k, unit in enumerate(units) if unit)
+        and 2 * parsed >= sum(map(bool, units)) > 0
+    ):
+        names = [f"{a} ({unit})" if unit else a for a, unit in zip(above, units, strict=False)]
+    return names + [""] * (len(numeric) - len(names)), ""
+
+
+def sniff(name: object, lines: list[str], delimiter: str | None) -> Layout:
+    """The layout of the file that begins with these lines."""
+    content = [
+        (k, line) for k, line in enumerate(lines) if line.strip() and not COMMENT.match(line)
+    ]
+    sample = [line for _, line in content[-40:]]
+    if any(len(line) > 30 * _MOST_COLUMNS for line in sample):
+        raise InputError(f"{name} has more than {_MOST_COLUMNS} columns. Put the samples in rows.")
+    scores = {d: _typical(sample, d) for d in ([delimiter] if delimiter else "\t;|, ")}
+    delimiter = max(scores, key=lambda d: scores[d][0] if len(scores[d][1]) > 1 else 0.0)
+    if len(scores) > 1 and scores[delimiter][0] < scores[";"][0]:
+        delimiter = ";"  # one column
+    numeric = scores[delimiter][1]
+    rows = [(k, split_line(line.partition(" #")[0], delimiter)) for k, line in content]
+    start = next((k for k, cells in rows if _is_data(cells, numeric)), None)
+    if start is None:
+        raise InputError(
+            f"{name} holds no table of numbers. Check the file, or give its delimiter."
+        )
+    data = [cells for k, cells in rows if k >= start and any(cells)]
+    marks = decimal_marks(cell for cells in data for cell in cells)
+    headers, problem = _headers(lines[:start], delimiter, numeric, data)
+    numeric += (False,) * (len(data[0]) - len(numeric))
+    return Layout(
+        delimiter, start, numeric, headers, marks.pop() if len(marks) == 1 else None, problem
+    )

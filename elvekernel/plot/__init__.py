@@ -1,0 +1,1 @@
+"""Figures of results. They are made without pyplot, so no window opens and no state is kept."""

@@ -1,0 +1,76 @@
+"""Figures of an inversion and of a signal."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ..io.atomic import PathLike
+from ..status import Status
+from .figures import MOST_CURVES, axis_label, each_case, finish, new_figure, plain, require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def draw_samples(signal: Any, residuals: Any, case: xr.Dataset, colour: str, label: str) -> None:
+    """One case's data, fit and residuals, against milliseconds on the record's clock."""
+    time, status = 1e3 * case.time.values, Status(int(case.status))
+    outcome = f"χ² = {float(case.chi2_reduced):.2f}" if status <= Status.POOR_FIT else ""
+    remark = status.name.lower().replace("_", " ") if status else ""
+    label = ", ".join(filter(None, (label or "fit", outcome, remark)))
+    signal.plot(time, case.observed, ".", color="0.45", markersize=3, zorder=1)
+    signal.plot(time, case.fitted, color=colour, linewidth=1.3, label=label)
+    residuals.plot(time, case.residual, ".", color=colour, markersize=3)
+
+
+def label_samples(signal: Any, residuals: Any, fit: xr.Dataset) -> None:
+    """Axes, legend and title for `draw_samples`."""
+    residuals.sharex(signal)
+    signal.set_ylabel(axis_label("signal", fit.observed))
+    signal.tick_params(labelbottom=False)
+    signal.legend(fontsize="small", frameon=False)
+    residuals.axhspan(-1, 1, color="0.9", zorder=0)
+    residuals.set(xlabel="time (ms)", ylabel="residual (σ)")
+    title = [fit.attrs.get(key) for key in ("input_file", "photometer", "method")]
+    if fit.status.size > MOST_CURVES:
+        title.append(f"{MOST_CURVES} of {fit.status.size} cases")
+    signal.figure.suptitle(plain(", ".join(filter(None, title))))
+
+
+def plot_fit(fit: xr.Dataset, path: PathLike | None = None) -> "Figure":
+    """Data, fit, residuals, and the source with its ±1σ band. Of a batch, up to ten cases."""
+    require(fit, ("source", "source_std", "observed", "fitted", "status"), "invert")
+    figure = new_figure(10.5, 4.8)
+    (signal, source), (residuals, seen) = figure.subplots(2, 2, height_ratios=[3, 1])
+    time, top = 1e6 * fit.emission_time.values, 0.0
+    for k, (label, case) in enumerate(each_case(fit, fit.status.dims)):
+        draw_samples(signal, residuals, case, f"C{k}", label)
+        rate, std = case.source.values, case.source_std.values
+        source.plot(time, rate, color=f"C{k}", linewidth=1.3)
+        source.fill_between(time, rate - std, rate + std, color=f"C{k}", alpha=0.2, linewidth=0)
+        seen.plot(time, case.visible_fraction, color=f"C{k}", linewidth=1.3)
+        visible = np.nan_to_num(case.visible_fraction.values)
+        top = max(top, np.nanmax((rate + std)[visible > 0.2 * visible.max()], initial=0.0))
+    label_samples(signal, residuals, fit)
+    if top > 0:  # barely seen cells have bands that would dwarf the rest
+        source.set_ylim(-0.15 * top, 1.15 * top)
+    seen.sharex(source)
+    source.axhline(0, color="0.7", linewidth=0.6, zorder=0)
+    source.set_ylabel(axis_label("source ± 1σ", fit.source))
+    source.tick_params(labelbottom=False)
+    seen.set(xlabel="time from the ring's birth (µs)", ylabel="visible", ylim=(0, 1.1))
+    return finish(figure, path)
+
+
+def plot_signal(signal: xr.DataArray, path: PathLike | None = None) -> "Figure":
+    """A signal against time. Of a batch, up to ten cases."""
+    figure = new_figure(7, 4)
+    axes = figure.subplots()
+    for label, case in each_case(signal, [dim for dim in signal.dims if dim != "time"]):
+        axes.plot(1e3 * case.time, case, linewidth=1.2, label=label)
+    axes.set(xlabel="time (ms)", ylabel=axis_label("signal", signal))
+    axes.set_title(plain(signal.attrs.get("photometer", "")))
+    if signal.ndim > 1:
+        axes.legend(fontsize="small", frameon=False)
+    return finish(figure, path)
