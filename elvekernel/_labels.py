@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -68,7 +69,21 @@ def parameter(
 
 def time_coordinate(name: str, values: NDArray[np.floating]) -> xr.Variable:
     """`time` or `emission_time`, in seconds."""
-    return xr.Variable(name, values, {"units": "s"})
+    return xr.Variable((name,), values, {"units": "s"}, fastpath=True)
+
+
+def data_array(variable: xr.Variable, coords: Mapping[Any, xr.Variable], name: str) -> xr.DataArray:
+    """Like the DataArray constructor for parts that are known to fit, which takes longer to check
+    and copy them than a kernel takes to compute."""
+    coords, indexes = dict(coords), {}
+    for dim in variable.dims:
+        if dim in coords:
+            labels = coords[dim]
+            if labels.dtype.kind != "f":
+                return xr.DataArray(variable, coords, name=name)
+            indexes[dim] = xr.indexes.PandasIndex(pd.Index(labels.values), dim, labels.dtype)
+            coords |= indexes[dim].create_variables({dim: labels})
+    return xr.DataArray(variable, coords, name=name, indexes=indexes, fastpath=True)
 
 
 def along(name: str, array: Any, dimension: str) -> xr.DataArray:
@@ -113,6 +128,15 @@ class Cases:
             for key, coordinate in member.coords.variables.items():
                 if key not in _CORE_DIMENSIONS and not set(coordinate.dims) & set(_CORE_DIMENSIONS):
                     self.coords[key] = coordinate
+        for (
+            member
+        ) in members:  # a scalar label, such as an earlier geometry's, yields to a dimension
+            self.coords |= {
+                d: member.coords.variables[d] for d in member.indexes if d in self.sizes
+            }
+        self.coords = {
+            k: v for k, v in self.coords.items() if k not in self.sizes or v.dims == (k,)
+        }
         self.dims, self.shape = tuple(self.sizes), tuple(self.sizes.values())
         self.size = math.prod(self.shape)
         if self.size == 0:

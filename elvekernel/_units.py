@@ -70,6 +70,7 @@ def parse_unit(text: str) -> Unit | None:
     if text.isupper() and "MW" in text:  # all capitals: milli or mega
         return None
     text = re.sub(r"\\mu\s*", "u", re.sub("[−–]", "-", text))
+    text = re.sub(r"(?<=W)(?=c?m\W*-)", " ", text)
     text = re.sub(r"\*\*|[\^${}]", "", text).replace("_", " ").strip()
     text = re.sub(r"^1\s*(?=/)|/\s*sample$", "", text)
     terms: list[tuple[str, str, int]] = []

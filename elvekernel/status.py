@@ -27,6 +27,7 @@ class Flag(IntFlag):
     SPIKES_REMOVED = 8
     CUT_OFF = 16
     RANK_BY_GCV = 32
+    AFTERGLOW = 64
 
 
 def status_attributes() -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._checks import within_memory
-from .._labels import Cases, Parameter, parameter, provenance, time_coordinate
+from .._labels import Cases, Parameter, data_array, parameter, provenance, time_coordinate
 from .._units import time_axis
 from ..errors import InputError
 from ..geometry import Geometry, parameters
@@ -74,7 +74,9 @@ def kernel_matrix(
         first = members[0]
         if not math.isnan(exposures[first] + rates[first]):
             view.fill_matrix(times, edges, exposures[first], rates[first], tolerance, values[first])
-            values[members[1:]], done[members] = values[first], True
+            done[members] = True
+            for other in members[1:]:
+                values[other] = values[first]
     if not done.all():
         values[~done] = np.nan
 
@@ -85,4 +87,4 @@ def kernel_matrix(
         "emission_time": time_coordinate("emission_time", 0.5 * (given[1:] + given[:-1])),
     }
     variable = cases.label(values, "time", "emission_time", units="m-2", **attributes)
-    return xr.DataArray(variable, coords, name="kernel")
+    return data_array(variable, coords, "kernel")

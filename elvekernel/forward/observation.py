@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._checks import within_memory
-from .._labels import Cases, along, provenance, time_coordinate
+from .._labels import Cases, along, data_array, provenance, time_coordinate
 from .._units import FLUX, RATE, time_axis, unit_of
 from ..catalogue import resolve
 from ..errors import InputError
@@ -116,4 +116,4 @@ def observe(
         tolerance=tolerance, **attributes(channel),
     )  # fmt: skip
     coords = cases.coords | {"time": time_coordinate("time", times)}
-    return xr.DataArray(cases.label(signal, "time", units=FLUX, **details), coords, name="signal")
+    return data_array(cases.label(signal, "time", units=FLUX, **details), coords, "signal")

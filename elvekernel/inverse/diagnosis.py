@@ -19,6 +19,10 @@ _CAVEATS = {
     ),
     Flag.SPIKES_REMOVED: "one-sample spikes were left out; reject_spikes=False keeps them",
     Flag.CUT_OFF: "the pulse is cut off by an end of the record; see visible_fraction",
+    Flag.AFTERGLOW: (
+        "light goes on after the ring has left the field. A halo or a second stroke may add to "
+        "the late source, or the offset is larger than assumed"
+    ),
     Flag.RANK_BY_GCV: "no rank met the discrepancy rule, so GCV chose it",
 }
 _POOR = "Check the geometry, the effective area, and whether the pulse is one elve."

@@ -13,6 +13,9 @@ from ..kernels.window import Response
 
 DEFAULT_DURATION = 2e-3  # by then the ring's radius is 680 km
 MOST_CELLS = 1024
+# The window ends this long after the ring's last light. Later samples say nothing of the source,
+# and are only checked for an afterglow.
+_LIFETIMES = 3.0
 _BIRTH_STEP = 1.25e-6  # between tabulated birth times; the fit interpolates between them
 
 
@@ -69,7 +72,7 @@ def build_model(
     earliest, latest = (float(t[0]) / interval for t in view.arrival_spans(edges[[0, -1]]))
     if not latest > earliest:
         return None
-    last = latest + (min(7.0 / decay_rate, 2e-3) + 50e-6) / interval + 1.0
+    last = latest + min(_LIFETIMES / decay_rate, 2e-3) / interval + 2.0
     lead, stride, margin = math.floor(earliest) - 1.0 - phase, 1, 2.0
     if math.isnan(phase):
         lead, stride = math.floor(earliest) - 1.0, math.ceil(interval / _BIRTH_STEP - 1e-9)

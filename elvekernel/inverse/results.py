@@ -87,6 +87,7 @@ class Results:
             Flag.MISSING_SAMPLES: summary[:, records.MISSING] > 0,
             Flag.SPIKES_REMOVED: summary[:, records.SPIKES] > 0,
             Flag.CUT_OFF: summary[:, records.CUT_OFF] > 0,
+            Flag.AFTERGLOW: summary[:, records.AFTERGLOW] > _POOR_SIGMAS,
             Flag.RANK_BY_GCV: self.by_gcv > 0,
         }
         return np.sum([int(flag) * holds for flag, holds in conditions.items()], 0, np.int32)

@@ -15,6 +15,10 @@ from ..errors import InputError
 from .layout import MISSING, decimal_marks
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]((?:[^()\[\]]|\([^()]*\))*)[)\]}]")
+_SCALE = re.compile(
+    r"(?i)(?:(?<=[\s_(\[])(?:[uµμmnpk]|micro|milli|nano|pico|kilo|[\d.]+e[+-]?\d+)"
+    r"|10\s*(?:\^|\*\*|[⁻¹²³⁴-⁹])\S*|[x×*/]\s*10+)[)\]]?$"
+)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d")
 
 
@@ -22,15 +26,17 @@ def split_header(header: str) -> tuple[str, str | None]:
     """The name and the unit of "time (us)", "time [ms]", "time/s" or "uv_uW_m2"."""
     header = header.strip()
     match = _BRACKETED.fullmatch(header)
-    if match and (unit := parse_unit(match[2])) and not unit.text.endswith("nm"):
-        return match[1], match[2]
+    name, unit = header, ""
     for cut in re.finditer(r"^|\s+in\s+|[\s_/,.:]+", header):
-        unit = parse_unit(header[cut.end() :])
-        if unit and unit.text != "nm" and (cut.end() or len(header) > 1):
-            return header[: cut.start()] or header, header[cut.end() :]
-    if match and not re.search(r"\d\s*nm", match[2]):
-        return match[1], match[2]
-    return header, None
+        found = parse_unit(header[cut.end() :])
+        if found and found.text != "nm" and len(header) > 1:
+            name, unit = header[: cut.start()] or header, header[cut.end() :]
+            break
+    if match and not re.search(r"\d\s*nm", match[2]) and len(unit) <= len(match[2]) + 2:
+        name, unit = match[1], match[2]
+    if scale := _SCALE.search(name) if unit else None:  # it belongs to the unit, which is refused
+        return name[: scale.start()], f"{scale[0].strip()} {unit}"
+    return name, unit or None
 
 
 def words(name: object) -> list[str]:
@@ -139,7 +145,7 @@ class Table:
                 f"{self.labels[column]!r} in {self.path} holds {series.dtype}. Give real numbers."
             )
         cells = series.fillna("").astype(str).str.strip()
-        text = cells.str.strip("'=\"").where(~cells.isin(MISSING), "nan")
+        text = cells.str.normalize("NFKC").str.strip("'=\"").where(~cells.isin(MISSING), "nan")
         marks = {self.decimal} if self.decimal else decimal_marks(text.unique())
         if len(marks) != 1 and (marked := text.str.contains("[.,]")).any():
             cause = f"could have a decimal mark or a thousands mark. Give {option('decimal')}."

@@ -160,6 +160,11 @@ def sniff(name: object, lines: list[str], delimiter: str | None) -> Layout:
         raise InputError(
             f"{name} holds no table of numbers. Check the file, or give its delimiter."
         )
+    first = numeric.index(True)
+    for k, cells in reversed([row for row in rows[1:] if row[0] < start]):
+        if len(cells) != len(numeric) or not _VALUE.fullmatch(cells[first]):
+            break
+        start = k  # a row of data with a bad cell, below the header
     data = [cells for k, cells in rows if k >= start and any(cells)]
     marks = decimal_marks(cell for cells in data for cell in cells)
     headers, problem = _headers(lines[:start], delimiter, numeric, data)

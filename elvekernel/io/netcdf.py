@@ -38,6 +38,9 @@ def save(result: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "signal")
     stamped = result.compute().drop_encoding().assign_attrs(provenance() | result.attrs)
+    for name in {"time", "emission_time"} & set(stamped.coords):
+        if stamped[name].dtype.kind in "fiu" and "units" not in stamped[name].attrs:
+            stamped = stamped.assign_coords({name: stamped[name].assign_attrs(units="s")})
     with atomic_path(path) as temporary, _hdf5_lock:
         stamped.to_netcdf(temporary, engine="netcdf4")
 

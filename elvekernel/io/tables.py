@@ -88,7 +88,7 @@ def _parse(file: Path, text: bytes, delimiter: str | None, decimal: str | None) 
                 io.BytesIO(body), sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter,
                 header=None, names=range(len(layout.numeric)), comment="#", skipinitialspace=True,
                 decimal=decimal or ".", dtype=str if unsure else None, na_values=MISSING,
-                keep_default_na=False, float_precision="round_trip",
+                keep_default_na=False,
             )  # fmt: skip
             if decimal == "," and any(kind == np.dtype(object) for kind in frame.dtypes):
                 frame = frame.map(

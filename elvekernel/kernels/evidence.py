@@ -12,6 +12,9 @@ from .window import Response, Window, build_normal, factorise, fill_rows, predic
 
 _SCAN_STEP = 25e-6
 _WEIGHT_STEP = 1.5
+# An earlier birth with a source that stays dark for longer gives nearly the same signal. The dark
+# spell has an exponential prior with this mean, so the latest birth that fits is preferred.
+_DARK_SPELL = 40e-6
 
 
 class Choice(NamedTuple):
@@ -52,6 +55,12 @@ def best_weight(window: Window, prior: Prior, start: float) -> tuple[float, floa
     return start + step * offset, centre - 0.5 * curvature * offset**2
 
 
+@inline
+def _earliness(response: Response, birth: float) -> float:
+    """-2 log(prior) of a birth, up to a constant."""
+    return -2.0 * birth * response.sample_interval / _DARK_SPELL
+
+
 @kernel
 def _cost(window: Window, response: Response, prior: Prior, weight: float, birth: float) -> float:
     """Misfit plus penalty. The marginal likelihood's determinant is left out: an earlier birth
@@ -60,7 +69,7 @@ def _cost(window: Window, response: Response, prior: Prior, weight: float, birth
     if factorise(window, prior, weight) == math.inf:
         return math.inf
     column = prior.band.shape[1] + 1
-    return window.factor[column, column] ** 2
+    return window.factor[column, column] ** 2 + _earliness(response, birth - window.start)
 
 
 @kernel
@@ -179,6 +188,7 @@ def choose(window: Window, response: Response, earliest: float, latest: float) -
             )
             build_normal(window, response, births[member])
             trial, score = best_weight(window, candidate, trial)
+            score += _earliness(response, births[member] - window.start)
         if score + FAMILY[member][3] < least:
             prior, weight, least = candidate, trial, score + FAMILY[member][3]
             birth, std = births[member], spread

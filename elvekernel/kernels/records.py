@@ -17,19 +17,21 @@ from .pulses import (
     background_levels,
     find_pulses,
     remove_spikes,
+    significance,
 )
 from .window import COUNT_SHIFT, Response, Window, make_window
 
 BIRTH_SEARCH = 300e-6  # how long before a pulse shows its first light may have come
 _QUIET_SPAN = 3e-3  # on each side of the window, to measure the background in
+_AFTERGLOW_SPAN = 500e-6
 _UNSEEN = 1e-6  # a visible fraction below the kernel's tolerance is zero
 
 # Columns of `Fits.summary`, in counts, samples and the response's scale.
 (
     OUTCOME, PULSE, PULSES, PULSE_SIGNIFICANCE, SPIKES, CUT_OFF, WINDOW_START, WINDOW_STOP,
     BIRTH, BIRTH_STD, BACKGROUND, BACKGROUND_STD, CHI2, CHI2_EXCESS, PARAMETERS, REGULARISATION,
-    ORDER, TOTAL, TOTAL_STD, TOTAL_START, TOTAL_STOP, MISSING, COLUMNS,
-) = range(23)  # fmt: skip
+    ORDER, TOTAL, TOTAL_STD, TOTAL_START, TOTAL_STOP, MISSING, AFTERGLOW, COLUMNS,
+) = range(24)  # fmt: skip
 FITTED, NO_PULSE, TOO_FEW_SAMPLES, NOT_CONVERGED = range(4)  # outcomes
 
 
@@ -146,6 +148,16 @@ def _store_summary(window: Window, choice: Choice, fit: Solution, summary: Float
 
 
 @kernel
+def _afterglow(counts: Floats, start: int, stop: int, background: float, last: float) -> float:
+    """The significance of light in [start, stop) beyond the background and the fit's last value."""
+    total = number = 0.0
+    for i in range(start, stop):
+        if not math.isnan(counts[i]):
+            total, number = total + counts[i], number + 1.0
+    return significance(total, number * (max(background, last) + COUNT_SHIFT))
+
+
+@kernel
 def screen(counts: Floats, interval: float, options: Options) -> tuple[Floats, Floats, Floats]:
     """A copy of the record without spikes, the background under it, and its pulses."""
     clean, levels = counts.copy(), background_levels(counts, interval)
@@ -181,6 +193,7 @@ def _fit_record(
         if chosen + 1 < pulses.shape[0]:
             stop = int(pulses[chosen + 1, START] - 0.2 * BIRTH_SEARCH / interval)
     start = max(start, math.floor(earliest + response.first_light) - 1)
+    free_until = min(stop, counts.size)
     stop = min(stop, math.floor(latest + response.last_sample), start + out.fitted.shape[1])
     samples = spikes = 0
     for i in range(start, stop):
@@ -202,6 +215,9 @@ def _fit_record(
         return NOT_CONVERGED
     _store_summary(window, choice, fit, summary)
     _store_cells(window, response, choice, fit, options, out, record)
+    after = min(stop + int(_AFTERGLOW_SPAN / interval), free_until)
+    level = summary[BACKGROUND] + summary[BACKGROUND_STD]
+    summary[AFTERGLOW] = _afterglow(counts, stop, after, level, fit.mean[-2])
     for i in range(stop - start):
         out.fitted[record, i], out.used[record, i] = fit.mean[i], window.counts[i]
     return FITTED

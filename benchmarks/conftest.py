@@ -1,0 +1,63 @@
+"""Every figure is a ratio to a baseline that is timed in the same run, on one BLAS thread."""
+
+import statistics
+import time
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+ROWS = []
+
+
+def seconds(function, rounds):
+    """The median time of a call."""
+    times = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+@pytest.fixture(autouse=True)
+def one_core():
+    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
+
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture
+def report(benchmark):
+    """Note a figure with its baseline, and the bounds of its target if it has one."""
+
+    def report(name, value, baseline, unit="ms", *, faster=False, least=None, most=None):
+        ratio = baseline / value if faster else value / baseline
+        met = (least is None or ratio >= least) and (most is None or ratio <= most)
+        target = f">= {least:g}" if least else f"<= {most:g}" if most else ""
+        scale = 1e3 if unit == "ms" else 1
+        amounts = (f"{scale * x:.4g} {unit}" for x in (value, baseline))
+        kind = "x faster" if faster else "x"
+        ROWS.append((name, *amounts, f"{ratio:.3g}{kind}", target, "" if met else "MISSED"))
+        benchmark.extra_info[name] = ratio
+
+    return report
+
+
+@pytest.fixture
+def timed(benchmark):
+    """The median time of the function under test, after a call that compiles it."""
+
+    def timed(function, rounds, warm=True):
+        benchmark.pedantic(function, rounds=rounds, warmup_rounds=int(warm))
+        return benchmark.stats.stats.median
+
+    return timed
+
+
+def pytest_terminal_summary(terminalreporter):
+    rows = [("benchmark", "measured", "baseline", "ratio", "target", ""), *ROWS]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    terminalreporter.section("ratios")
+    for row in rows:
+        terminalreporter.line("  ".join(map(str.ljust, row, widths)).rstrip())

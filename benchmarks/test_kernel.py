@@ -1,0 +1,50 @@
+import numpy as np
+
+import elvekernel as ek
+from benchmarks.baselines import numpy_kernel, oversampled_kernel, quad_entry
+from benchmarks.conftest import seconds
+
+GEOMETRY, LENGTHS = ek.Geometry(80, 410), (80e3, 322e3, 88e3)
+FIRST_LIGHT = ek.first_light(GEOMETRY).item()
+SAMPLES, CELLS = FIRST_LIGHT + 1e-5 * np.arange(-1.7, 126), 1e-5 * np.arange(97)
+EXPOSED = {"exposure_s": 1e-5, "decay_rate_hz": 2.08e4}
+
+
+def test_bare(timed, report):
+    time, edges = FIRST_LIGHT + 1e-6 * (np.arange(1000) + 0.5), 1e-6 * np.arange(1001)
+    kernel = ek.kernel_matrix(GEOMETRY, time, edges).values
+    assert np.abs(numpy_kernel(*LENGTHS, time, edges) - kernel).max() < 1e-10 * kernel.max()
+    entries = np.argwhere(kernel > 0)[::300]
+
+    def by_quadrature():
+        return [quad_entry(*LENGTHS, time[i], edges[j], edges[j + 1]) for i, j in entries]
+
+    np.testing.assert_allclose(by_quadrature(), kernel[tuple(entries.T)], rtol=1e-3)
+    ours = timed(lambda: ek.kernel_matrix(GEOMETRY, time, edges), 500)
+    name = "1000x1000 bare kernel"
+    baseline = seconds(lambda: numpy_kernel(*LENGTHS, time, edges), 30)
+    report(f"{name} / NumPy closed form", ours, baseline, faster=True, least=30)
+    baseline = seconds(by_quadrature, 3) * np.count_nonzero(kernel) / len(entries)
+    report(f"{name} / scipy quad, non-zero entries", ours, baseline, faster=True, least=1000)
+    report(f"{name} / numpy.full", ours, seconds(lambda: np.full(kernel.shape, 1.0), 200))
+
+
+def test_exposure_and_decay(timed, report):
+    def ours(tolerance):
+        return ek.kernel_matrix(GEOMETRY, SAMPLES, CELLS, tolerance=tolerance, **EXPOSED).values
+
+    def oversampled(factor):
+        return oversampled_kernel(*LENGTHS, SAMPLES, CELLS, EXPOSED["decay_rate_hz"], factor)
+
+    exact, factor = ours(1e-13), 1
+    allowed = np.abs(ours(1e-3) - exact).max()
+    while np.abs(oversampled(factor) - exact).max() > allowed and factor < 4096:
+        factor *= 2
+    name = f"128x96 exposed kernel / NumPy oversampled {factor}x, error {allowed / exact.max():.0e}"
+    report(
+        name,
+        timed(lambda: ours(1e-3), 500),
+        seconds(lambda: oversampled(factor), 3),
+        faster=True,
+        least=20,
+    )

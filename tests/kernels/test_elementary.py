@@ -1,0 +1,44 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import nnls
+
+from elvekernel.kernels import dense, elementary, nonnegative
+
+
+@given(st.floats(0, 0.5))
+def test_arcsine(w):
+    assert elementary.arcsin_of_root(w) == pytest.approx(math.asin(math.sqrt(w)), rel=3e-15, abs=0)
+
+
+@given(st.floats(-300, 3))
+def test_decayed_share(exponent):
+    x = 10.0**exponent
+    assert elementary.decayed_share(x) == pytest.approx(-math.expm1(-x), rel=3e-15, abs=0)
+
+
+@given(st.integers(1, 12), st.integers(0, 99))
+def test_tiled_algebra_matches_lapack(tiles, seed):
+    size = 8 * tiles
+    a = np.random.default_rng(seed).normal(size=(size + 13, size))
+    factor, inverses, inverse = np.zeros((size, size)), np.zeros((size, 8)), np.empty((size, size))
+    dense.gram(a, np.zeros(tiles, np.int64), len(a), factor)
+    assert dense.cholesky(factor, inverses)
+    np.testing.assert_allclose(np.triu(factor), np.linalg.cholesky(a.T @ a).T, atol=1e-11)
+    dense.invert_factor(factor, inverses, size - 3, inverse)
+    np.testing.assert_allclose(inverse[:-3, :-3], np.linalg.inv((a.T @ a)[:-3, :-3]), atol=1e-11)
+
+
+def test_cholesky_reports_an_indefinite_matrix():
+    assert not dense.cholesky(-np.eye(8), np.zeros((8, 8)))
+
+
+@given(st.integers(2, 40), st.integers(0, 99))
+def test_projection_matches_scipy(size, seed):
+    rng = np.random.default_rng(seed)
+    a, free, out = rng.normal(size=(2 * size, size)), rng.normal(size=size), np.empty(size)
+    assert nonnegative.project(np.linalg.inv(a.T @ a), free, np.zeros(size), out)
+    np.testing.assert_allclose(out, nnls(a, a @ free)[0], atol=1e-4)

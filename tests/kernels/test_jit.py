@@ -1,0 +1,77 @@
+"""The compiled code in other people's processes."""
+
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import threadpoolctl
+
+import elvekernel as ek
+from tests.support.synthetic import GEOMETRY, recording
+
+ENTRY = (
+    "import elvekernel as ek; print(ek.kernel_matrix(ek.Geometry(80, 410), [1.2e-3], [0, "
+    "1e-3]).item())"
+)
+
+
+def python(code, folder, **env):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | env
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+@pytest.fixture
+def copy(tmp_path):
+    ignore = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(Path(ek.__file__).parent, tmp_path / "elvekernel", ignore=ignore)
+
+
+def test_import_is_light(tmp_path):
+    code = "import sys, elvekernel; print({'numba', 'xarray', 'numpy', 'scipy'} & set(sys.modules))"
+    assert python(code, tmp_path) == "set()\n"
+
+
+def test_no_writable_cache(copy):
+    blocker = copy / "kernels/__pycache__"  # a file in the folder's place stops even root
+    blocker.touch()
+    assert float(python(ENTRY, copy.parent, HOME=str(blocker), XDG_CACHE_HOME=str(blocker))) > 0
+
+
+def test_editing_a_callee_renews_the_cache(copy):
+    before = float(python(ENTRY, copy.parent))
+    callee = copy / "kernels/elementary.py"
+    callee.write_text(
+        callee.read_text().replace("return math.sqrt(w) *", "return 1 + math.sqrt(w) *")
+    )
+    assert abs(float(python(ENTRY, copy.parent)) / before - 1) > 0.1
+
+
+def photons(seed):
+    method = "hanson" if seed % 2 else "poisson"
+    return float(ek.invert(recording(seed=seed), GEOMETRY, "ASIM/UV", method=method).photons)
+
+
+@pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning", "ignore:.*fork.*:DeprecationWarning")
+def test_threads_and_fork_give_the_serial_result():
+    serial = [photons(seed) for seed in range(8)]
+    blas = threadpoolctl.threadpool_info()
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(photons, range(8))) == serial
+    assert threadpoolctl.threadpool_info() == blas
+    context = multiprocessing.get_context("fork")
+    queue = context.SimpleQueue()
+    child = context.Process(target=lambda: queue.put(photons(1)))
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
+    np.testing.assert_equal(queue.get(), serial[1])
