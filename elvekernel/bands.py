@@ -3,11 +3,16 @@
 No original paper was at hand: "via" names the public code or table in which a figure was read.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._checks import number, one_of
+from .errors import InputError
 
 N2_FRACTION, O2_FRACTION = 0.8, 0.2  # of air, as in the rate tables
 
@@ -29,6 +34,11 @@ class Band:
     quenching_n2_m3_s: float
     quenching_o2_m3_s: float
     level_share: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            high = 1e-12 if name.endswith("m3_s") else 1.0 if name == "level_share" else 1e12
+            number(name, value, 0.0, high, "Use SI units.", positive=not name.endswith("m3_s"))
 
     def loss_rate(self, air_density_m3: NDArray[np.floating] | float) -> NDArray[np.floating]:
         """Radiative plus collisional loss, in 1/s."""
@@ -80,3 +90,79 @@ BANDS = MappingProxyType(
         ),
     }
 )
+
+_C_DISTRIBUTIONS = {
+    "franck-condon": (0.5468, 0.3074, 0.1059, 0.0296, 0.0074),  # Khakoo et al. 2005, via elmolcs
+    "paper": (0.69, 0.15, 0.12, 0.03, 0.01),  # Pérez-Invernón et al. 2018, section 4.1.1
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constants:
+    """The constants of the kinetics. Give only those that are to change.
+
+    FPS, SPS, FNS, LBH: a `Band`, or a mapping of the figures that differ from `BANDS`.
+    c_distribution: populations of N2(C, v=0..4): "franck-condon", "paper" or five numbers.
+    c_to_b3_hz: Einstein coefficients from those levels to N2(B, v=3); Chauveau et al. 2002.
+    chi: k(E) / k(C, all v) where the field is not known; the paper's value.
+    e_radiative_rate_hz: all radiative loss of N2(E). Recalled, unverified.
+    e_to_c_hz: the part of it that goes to N2(C, v=0). Recalled, unverified.
+    e_to_c_n2_m3_s: the same transfer by collision with N2; Fresnet 2002, via afivo-streamer.
+    """
+
+    FPS: Any = BANDS["FPS"]
+    SPS: Any = BANDS["SPS"]
+    FNS: Any = BANDS["FNS"]
+    LBH: Any = BANDS["LBH"]
+    c_distribution: Any = "franck-condon"
+    c_to_b3_hz: Any = (1.089e6, 4.88e6, 1.744e6, 2.94e6, 3.31e6)
+    chi: float = 0.02
+    e_radiative_rate_hz: float = 5.3e3
+    e_to_c_hz: float = 1e3
+    e_to_c_n2_m3_s: float = 1e-17
+
+    def __post_init__(self) -> None:
+        for name, default in BANDS.items():
+            band = getattr(self, name)
+            if isinstance(band, Mapping):
+                for key in band:
+                    one_of(f"{name} figure", key, [field.name for field in fields(Band)])
+                object.__setattr__(self, name, replace(default, **band))
+            elif not isinstance(band, Band):
+                raise InputError(
+                    f"{name}={band!r} is not a Band. Give one, or a mapping of figures."
+                )
+        if isinstance(self.c_distribution, str):
+            chosen = one_of("c_distribution", self.c_distribution, _C_DISTRIBUTIONS)
+            object.__setattr__(self, "c_distribution", _C_DISTRIBUTIONS[chosen])
+        for name in ("c_distribution", "c_to_b3_hz"):
+            values = getattr(self, name)
+            if np.shape(values) != (5,):
+                raise InputError(f"{name}={values!r} is not five numbers. Give one for each v.")
+            object.__setattr__(self, name, tuple(number(name, value, 0.0) for value in values))
+        number("c_distribution[0]", self.c_distribution[0], positive=True)
+        number("chi", self.chi, 0.0, 1.0)
+        total = number("e_radiative_rate_hz", self.e_radiative_rate_hz, positive=True)
+        number("e_to_c_hz", self.e_to_c_hz, 0.0, total, "It is a part of e_radiative_rate_hz.")
+        number("e_to_c_n2_m3_s", self.e_to_c_n2_m3_s, 0.0, 1e-12, "Use SI units.")
+
+
+def checked_constants(constants: Constants | None) -> Constants:
+    """The user's constants, or the defaults."""
+    if not isinstance(constants, Constants | None):
+        raise InputError(
+            f"constants is a {type(constants).__name__}. Give an elvekernel.Constants."
+        )
+    return constants or Constants()
+
+
+def cascade_to_b3(constants: Constants, air_density_m3: Any) -> Any:
+    """N2(B, v=3) made by all levels of N2(C), per excitation of N2(C, v=0)."""
+    rate = np.dot(constants.c_to_b3_hz, constants.c_distribution) / constants.c_distribution[0]
+    return rate / constants.SPS.loss_rate(air_density_m3)
+
+
+def e_state_rates(constants: Constants, air_density_m3: Any) -> tuple[Any, Any]:
+    """The rates at which N2(E) is lost, and at which it becomes N2(C, v=0), in 1/s."""
+    collisions = constants.e_to_c_n2_m3_s * N2_FRACTION * air_density_m3
+    return constants.e_radiative_rate_hz + collisions, constants.e_to_c_hz + collisions

@@ -1,0 +1,1 @@
+"""From the light of several bands to the reduced electric field."""
