@@ -37,7 +37,7 @@ def quad_entry(offset, height, depth, time, start, end):
         cosine = 0.5 * (height**2 + offset**2 + radius2 - s * s)
         return 1 / (4 * np.pi**2 * s * (offset**2 * radius2 - cosine**2) ** 0.5)
 
-    return quad(integrand, lower, upper)[0] if upper > lower else 0.0
+    return quad(integrand, lower, upper, epsabs=0, epsrel=1e-6)[0] if upper > lower else 0.0
 
 
 def oversampled_kernel(offset, height, depth, time, edges, decay_rate, factor):

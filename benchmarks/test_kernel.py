@@ -37,13 +37,13 @@ def test_exposure_and_decay(timed, report):
         return oversampled_kernel(*LENGTHS, SAMPLES, CELLS, EXPOSED["decay_rate_hz"], factor)
 
     exact, factor = ours(1e-13), 1
-    allowed = np.abs(ours(1e-3) - exact).max()
-    while np.abs(oversampled(factor) - exact).max() > allowed and factor < 4096:
+    allowed = 1e-3 * exact.max()  # ours is timed at its default, a thousand times tighter
+    while np.abs(oversampled(factor) - exact).max() > allowed:
         factor *= 2
-    name = f"128x96 exposed kernel / NumPy oversampled {factor}x, error {allowed / exact.max():.0e}"
+    name = f"128x96 exposed kernel / NumPy oversampled {factor}x to 1e-3"
     report(
         name,
-        timed(lambda: ours(1e-3), 500),
+        timed(lambda: ours(1e-6), 500),
         seconds(lambda: oversampled(factor), 3),
         faster=True,
         least=20,

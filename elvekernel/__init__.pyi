@@ -1,5 +1,6 @@
 from .bands import BANDS as BANDS
 from .bands import Band as Band
+from .bands import Constants as Constants
 from .catalogue import photometer as photometer
 from .catalogue import photometer_names as photometer_names
 from .conversion import convert_signal as convert_signal
@@ -24,7 +25,15 @@ from .io.netcdf import save as save
 from .io.signals import read_signal as read_signal
 from .io.signals import read_source as read_source
 from .photometers import Photometer as Photometer
+from .plot.fields import plot_field as plot_field
 from .plot.fits import plot_fit as plot_fit
+from .spectroscopy.channels import field_from_signals as field_from_signals
+from .spectroscopy.field import reduced_field as reduced_field
+from .spectroscopy.production import production_rates as production_rates
+from .spectroscopy.rates import rate_table as rate_table
+from .spectroscopy.rates import read_bolsig as read_bolsig
+from .spectroscopy.ratios import field_from_ratio as field_from_ratio
+from .spectroscopy.ratios import production_ratio as production_ratio
 from .status import Flag as Flag
 from .status import Status as Status
 

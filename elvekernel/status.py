@@ -16,6 +16,11 @@ class Status(IntEnum):
     TOO_FEW_SAMPLES = 4
     BAD_INPUT = 5
     NOT_CONVERGED = 6
+    OUT_OF_RANGE = 7
+    TOO_FLAT = 8
+    NOT_MONOTONIC = 9
+    TOO_NOISY = 10
+    NO_LIGHT = 11
 
 
 class Flag(IntFlag):

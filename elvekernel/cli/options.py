@@ -65,13 +65,15 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return take(options, *options)
 
 
+GEOMETRY_OPTIONS = (
+    "offset_km",
+    "observer_altitude_km",
+    "elve_altitude_km",
+    "lightning_altitude_km",
+)
 geometry_options = together(
-    numbers(
-        "--offset-km",
-        "From the stroke to below the observer: 80, 0,80,160 or 0:200:50.",
-        required=True,
-    ),
-    numbers("--observer-altitude-km", "Above the ground.", required=True),
+    numbers("--offset-km", "From the stroke to below the observer: 80, 0,80,160 or 0:200:50."),
+    numbers("--observer-altitude-km", "Above the ground."),
     numbers("--elve-altitude-km", "[default: 88]"),
     numbers("--lightning-altitude-km", "[default: 0]"),
 )
@@ -81,8 +83,10 @@ def make_geometry(options: dict[str, Any]) -> "Geometry":
     """From `geometry_options`."""
     from ..geometry import Geometry
 
-    names = ("offset_km", "observer_altitude_km", "elve_altitude_km", "lightning_altitude_km")
-    return Geometry(**take(options, *names))
+    stated = take(options, *GEOMETRY_OPTIONS)
+    for name in (name for name in GEOMETRY_OPTIONS[:2] if name not in stated):
+        raise click.UsageError(f"Missing option '--{name.replace('_', '-')}'.")
+    return Geometry(**stated)
 
 
 photometer_options = together(

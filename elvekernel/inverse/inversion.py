@@ -133,6 +133,10 @@ def invert(
         emission_duration_s=emission_duration_s, tolerance=tolerance, **attributes(channel),
         **inherited,
     )  # fmt: skip
+    for name in ("source", "emission"):
+        fit[name].attrs["passband_only"] = int(
+            not whole_band and bool(channel.passband or channel.band_shares)
+        )
     fit.encoding["input_path"] = signal.encoding.get("input_path")
     if not cases.dims and (error := failure(fit, pulse)):
         raise error

@@ -128,9 +128,11 @@ class Results:
         source = self.source * rate[:, None]
         span, on_time = self._on_time(data, trim)
         variables: dict[Hashable, Any] = {
-            "source": label(source, "emission_time", units=RATE),
+            "source": label(source, "emission_time", units=RATE, decay_removed=1),
             "source_std": label(self.source_std * rate[:, None], "emission_time", units=RATE),
-            "emission": label(_decayed(source, rates, width), "emission_time", units=RATE),
+            "emission": label(
+                _decayed(source, rates, width), "emission_time", units=RATE, decay_removed=0
+            ),
             "visible_fraction": label(self.visible, "emission_time", units="1"),
             **on_time,
         }

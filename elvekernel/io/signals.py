@@ -10,7 +10,8 @@ import xarray as xr
 
 from .._checks import increasing, number
 from .._labels import provenance, time_coordinate
-from .._units import RATE, time_axis
+from .._units import FLUX, RATE, time_axis
+from ..bands import BANDS
 from ..conversion import SIGNAL_BASES
 from ..errors import InputError
 from ..photometers import Photometer
@@ -238,6 +239,32 @@ def read_source(
             table, "emission_time", (RATE,), channel, units, time_column, time_units
         )
     return _named(source, "source", file)
+
+
+def read_bands(
+    path: PathLike, *, units: str | None = None, time_column: str | int | None = None,
+    time_units: str | None = None, **layout: str | None,
+) -> xr.Dataset:  # fmt: skip
+    """The columns FPS, SPS, FNS and LBH of a table, and any such as FPS_std; or a netCDF file."""
+    file = existing_file(path)
+    if is_netcdf(file):
+        return load(file)
+    table, bands = read_table(file, **layout), xr.Dataset()
+    for name in (band + ending for band in BANDS for ending in ("", "_std")):
+        found = [
+            k for k in table.matching(name) if ("std" in words(table.names[k])) == ("std" in name)
+        ]
+        if found:
+            column = found[0] if len(found) == 1 else name
+            bands[name] = _from_table(
+                table, "time", (RATE, FLUX), column, units, time_column, time_units
+            )
+    if not bands:
+        raise InputError(
+            f"{file} has no column {', '.join(BANDS)}. {table.listing()} For recordings, give "
+            "--photometer for each channel."
+        )
+    return bands
 
 
 def write_signal(signal: xr.DataArray, path: PathLike) -> None:

@@ -1,0 +1,180 @@
+"""`reduced_field`: E/N from the light of two bands."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._checks import one_of
+from .._labels import groups, provenance
+from ..bands import Constants, cascade_to_b3, checked_constants
+from ..errors import ElveWarning, InputError
+from ..kernels.jit import Floats
+from ..status import Status, status_attributes
+from .production import Productions, present_bands, solve_productions
+from .rates import SHIPPED, Rates, resolve_rates
+from .ratios import COLUMNS, LEAST_SENSITIVITY, PAIRS, Lookup, Pair, checked_pair, ratio_curve
+
+EVENTS = ("elve", "halo")
+_LEAST_SIGMAS = 3.0  # of each production rate
+_WIDEST_INTERVAL = 0.25  # one standard deviation of the field, relative to it
+_CANCELLED = 0.05  # a rate below this share of its terms is their error
+_CURVE_POINTS = 200
+_UNITS = {"ratio": "1", "ratio_std": "1", "sensitivity": "1"}
+
+
+def _pairs(pair: Any, bands: list[str], rates: xr.Dataset, halo: bool) -> tuple[list[Pair], bool]:
+    """The pairs that were asked for, and whether they make a dimension."""
+    if isinstance(pair, str) and pair == "all":
+        usable = [b for b in bands if COLUMNS[b] in rates and not (halo and b == "LBH")]
+        known = usable if len(usable) > 1 else bands
+        pairs = [p for p in PAIRS if set(p) <= set(known)]
+        if not pairs:
+            raise InputError(f"A ratio needs two bands, and there is only {bands[0]}. Add one.")
+        return pairs, True
+    several = isinstance(pair, list | tuple) and any(
+        not isinstance(p, str) or "/" in p for p in pair
+    )
+    pairs = list(dict.fromkeys(map(checked_pair, pair if several else [pair])))
+    for band in (band for p in pairs for band in p if band not in bands):
+        raise InputError(
+            f"The pair needs {band}, and bands holds {', '.join(bands)}. Choose from those."
+        )
+    return pairs, several
+
+
+def _read_off(
+    solved: Productions, pair: Pair, cascades: Floats, lookup_for: Callable[[float], Lookup]
+) -> dict[str, Any]:
+    """The results of one pair, as (case, sample) arrays."""
+    top, bottom = (solved.bands[band] for band in pair)
+    covariance = solved.fps_sps_covariance if set(pair) == {"FPS", "SPS"} else 0.0
+    with np.errstate(all="ignore"):
+        ratio = np.where(bottom.rate > 0, top.rate / bottom.rate, np.nan)
+        relative = top.variance / top.rate**2 + bottom.variance / bottom.rate**2
+        relative = np.sqrt(relative - 2 * covariance / (top.rate * bottom.rate))
+        field, sensitivity, low, high = np.full((4, *ratio.shape), np.nan)
+        status = np.empty(ratio.shape, np.int8)
+        for members in groups(cascades):
+            lookup = lookup_for(float(np.nan_to_num(cascades[members[0]])))
+            field[members], sensitivity[members], status[members] = lookup(ratio[members])
+            step = np.exp(np.sign(sensitivity[members]) * relative[members])
+            low[members], high[members] = (lookup(ratio[members] * s)[0] for s in (1 / step, step))
+        spread = relative / np.abs(sensitivity)
+    status[(status == Status.OK) & (spread > _WIDEST_INTERVAL)] = Status.TOO_NOISY
+    for side in (top, bottom):
+        floor = np.maximum(_LEAST_SIGMAS * np.sqrt(side.variance), _CANCELLED * side.gross)
+        status[~(side.rate > floor)] = Status.TOO_NOISY
+    status[(top.gross == 0) | (bottom.gross == 0)] = Status.NO_LIGHT
+    status[np.isnan(top.rate + bottom.rate)] = Status.BAD_INPUT
+    fields = {"field": field, "field_std": field * spread, "field_low": low, "field_high": high}
+    results = {name: np.where(status == Status.OK, v, np.nan) for name, v in fields.items()}
+    return results | {
+        "sensitivity": sensitivity,
+        "ratio": ratio,
+        "ratio_std": np.abs(ratio) * relative,
+        "status": status,
+    }
+
+
+def reduced_field(
+    bands: xr.Dataset,
+    *,
+    pair: Any = ("FNS", "SPS"),
+    model: str = "peak",
+    altitude_km: Any = None,
+    rates: Rates = "phelps",
+    compare_rates: bool | Rates = False,
+    event: str | None = None,
+    decay_removed: bool | None = None,
+    smoothing_s: float | None = None,
+    quenching: bool = True,
+    constants: Constants | None = None,
+    field_range_td: tuple[float, float] | None = None,
+    least_sensitivity: float = LEAST_SENSITIVITY,
+) -> xr.Dataset:
+    """The reduced electric field E/N, in Td, from the ratio of two bands' production rates.
+
+    bands: on `time` or `emission_time`, any of FPS (3,1), SPS (0,0), FNS (0,0) and all of LBH, in
+        photons/s. Their noise is `FPS_std` and so on if given, and else taken from their scatter.
+    pair: two bands, in either order; or a list of pairs or "all", which adds a dimension `pair`.
+    model: "peak", the greatest field of an uneven distribution; or "uniform".
+    altitude_km: sets the quenching. By default that which `bands` records, or 88.
+    rates: "phelps", "ist-lisbon", a BOLSIG+ file or a table.
+    compare_rates: True for the other shipped table, or any `rates`. Adds `field_other` and
+        `field_spread`, the absolute difference.
+    event: "elve" or "halo"; by default what `bands` records. LBH is unreliable in a halo.
+    decay_removed: whether the bands lack their radiative decay, as an inverted `source` does. By
+        default each band's attribute of that name says so, and without one they include it.
+    smoothing_s: width of a running mean, the same for all bands. By default three samples or
+        30 µs, whichever is less, and none for inverted or simulated bands.
+    field_range_td: where to look; by default from 30 Td to the table's end.
+    least_sensitivity: a flatter ratio gives no field.
+
+    Returns `field`, `field_std`, the 68% interval `field_low` to `field_high`, `ratio`,
+    `ratio_std`, `sensitivity` and `status`; and the curve `model_ratio` on `model_field`.
+    Where `status` is not OK the fields are NaN.
+    """
+    present, table, kinetics = (
+        present_bands(bands),
+        resolve_rates(rates),
+        checked_constants(constants),
+    )
+    halo = one_of("event", event or bands.attrs.get("event", "elve"), EVENTS) == "halo"
+    pairs, several = _pairs(pair, present, table, halo)
+    needed = {band for p in pairs for band in p}
+    if halo and "LBH" in needed:
+        message = (
+            "LBH is unreliable in a halo: the halo descends through the heights at which N2(a) is "
+            "quenched, so no one altitude describes it. Use the other bands."
+        )
+        warnings.warn(message, ElveWarning, stacklevel=2)
+    names = [band for band in present if band in needed or (band == "SPS" and "FPS" in needed)]
+    solved = solve_productions(
+        bands, names, altitude_km, kinetics, quenching, decay_removed, smoothing_s
+    )
+    # Without SPS the cascade cannot be taken off the light, so it is added to the theory.
+    cascades = np.round(cascade_to_b3(kinetics, solved.density), 3) * ("SPS" not in names)
+
+    def results(p: Pair, source: xr.Dataset) -> dict[str, Any]:
+        def lookup_for(cascade: float) -> Lookup:
+            return Lookup.of(
+                *ratio_curve(p, model, source, kinetics, field_range_td, cascade), least_sensitivity
+            )
+
+        return _read_off(solved, p, cascades * ("FPS" in p), lookup_for)
+
+    found, other = [results(p, table) for p in pairs], None
+    if compare_rates is not False:
+        unused = next(name for name in SHIPPED if name != table.attrs.get("rates"))
+        other = resolve_rates(unused if compare_rates is True else compare_rates)
+        for p, values in zip(pairs, found, strict=True):
+            values["field_other"] = results(p, other)["field"]
+            values["field_spread"] = np.abs(values["field_other"] - values["field"])
+
+    variables, grid = {}, np.geomspace(30.0, table.field.values[-1], _CURVE_POINTS)
+    for name in found[0]:
+        details = status_attributes() if name == "status" else {"units": _UNITS.get(name, "Td")}
+        stacked = np.stack([columns[name] for columns in found], axis=1)
+        variables[name] = solved.cases.label(stacked, "pair", solved.axis, **details)
+    typical = float(np.median(np.nan_to_num(cascades)))
+    curves = [
+        np.log(ratio_curve(p, model, table, kinetics, field_range_td, typical)) for p in pairs
+    ]
+    ratios = [np.exp(np.interp(np.log(grid), x, y, np.nan, np.nan)) for x, y in curves]
+    variables["model_ratio"] = xr.Variable(
+        ("pair", "model_field"), np.array(ratios), {"units": "1"}
+    )
+    coords = solved.coords() | {
+        "pair": xr.Variable("pair", ["/".join(p) for p in pairs]),
+        "model_field": xr.Variable("model_field", grid, {"units": "Td"}),
+    }
+    details = provenance(
+        model=model, event=EVENTS[halo], rates=table.attrs.get("rates"),
+        fns_cross_section=table.attrs.get("fns_cross_section"), least_sensitivity=least_sensitivity,
+        other_rates=None if other is None else other.attrs.get("rates"), **solved.details,
+    )  # fmt: skip
+    result = xr.Dataset(variables, coords, details)
+    return result if several else result.isel(pair=0)

@@ -1,0 +1,173 @@
+"""The ratio of two production rates as a function of E/N, and its inverse (docs/field.md)."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from .._checks import floats, number, one_of, within_memory
+from .._labels import provenance
+from ..bands import BANDS, Constants, checked_constants
+from ..errors import InputError
+from ..kernels.jit import Floats
+from ..kernels.spectra import look_up
+from ..status import Status, status_attributes
+from .rates import Rates, coefficient, resolve_rates
+
+Pair = tuple[str, str]
+MODELS = ("peak", "uniform")
+PAIRS: tuple[Pair, ...] = tuple(itertools.combinations(("FNS", "SPS", "FPS", "LBH"), 2))
+COLUMNS = {"FPS": "k_B", "SPS": "k_C", "FNS": "k_N2pB", "LBH": "k_a"}
+LEAST_SENSITIVITY = 0.5  # below it, an error of 10% in the ratio moves the field by over 20%
+_LEAST_FIELD, _LEAST_RATE = 30.0, 1e-25  # Td and m³/s; lower ones depend on the solver's grid
+_POINTS, _ROWS = 2000, 4096
+
+
+def checked_pair(pair: Any) -> Pair:
+    """From ("FNS", "SPS") or "FNS/SPS"."""
+    names = pair.split("/") if isinstance(pair, str) else pair
+    if np.shape(names) != (2,) or names[0] == names[1]:
+        raise InputError(f"pair={pair!r} is not two different bands. Give, say, ('FNS', 'SPS').")
+    return one_of("band", names[0], BANDS), one_of("band", names[1], BANDS)
+
+
+def level_coefficient(band: str, rates: xr.Dataset, constants: Constants, field: Floats) -> Floats:
+    """The rate coefficient, per N2 molecule, of electron impact into the band's upper levels."""
+    state = getattr(constants, band)
+    share = state.level_share
+    if band == "FNS" and rates.attrs.get("fns_cross_section") == "emission":
+        share = state.radiative_rate_hz / state.band_rate_hz
+    return share * coefficient(rates, COLUMNS[band], field, band)
+
+
+def ratio_curve(
+    pair: Pair, model: str, rates: xr.Dataset, constants: Constants, field_range_td: Any,
+    cascade: float = 0.0,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """Fields and their ratios. `cascade` times the production of SPS is added to that of FPS."""
+    field = np.geomspace(max(rates.field.values[0], 10.0), rates.field.values[-1], _POINTS)
+    productions, usable = [], np.ones(_POINTS, bool)
+    for band in pair:
+        rate = level_coefficient(band, rates, constants, field)
+        if band == "FPS" and cascade:
+            rate = rate + cascade * level_coefficient("SPS", rates, constants, field)
+        usable &= rate > _LEAST_RATE
+        if one_of("model", model, MODELS) == "peak":
+            rate = np.r_[0.0, np.cumsum(0.5 * (rate[1:] + rate[:-1]) * np.diff(field))]
+            usable &= field > 1.1 * field[0]
+        productions.append(rate)
+    low, high = _LEAST_FIELD, np.inf
+    if field_range_td is not None:
+        if np.shape(field_range_td) != (2,):
+            raise InputError(
+                f"field_range_td={field_range_td!r} is not a pair. Give (lowest, highest)."
+            )
+        low, high = (number("field_range_td", limit, 0.0) for limit in field_range_td)
+    usable &= (field >= low) & (field <= high)
+    if usable.sum() < 10:
+        raise InputError(
+            f"The rate table has no rates for {'/'.join(pair)} between {low:g} and {high:g} Td. "
+            "Widen field_range_td, or use a table that reaches higher fields."
+        )
+    return field[usable], productions[0][usable] / productions[1][usable]
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """The inverse of a `ratio_curve`."""
+
+    start: float
+    per_step: float
+    table: Floats
+    verdicts: NDArray[np.int8]
+
+    @classmethod
+    def of(cls, field: Floats, ratio: Floats, least_sensitivity: float) -> "Lookup":
+        """Tabulate each monotonic stretch. A ratio that lies on two has no single field."""
+        least = number("least_sensitivity", least_sensitivity, 0.0)
+        x, y = np.log(field), np.log(ratio)
+        slope, nodes = np.gradient(y, x), np.linspace(y.min(), y.max() + 1e-12, _ROWS + 1)
+        turns = np.flatnonzero(np.diff(np.diff(y) > 0)) + 1
+        hits, (fields, slopes) = np.zeros(_ROWS + 1), np.full((2, _ROWS + 1), np.nan)
+        for first, last in itertools.pairwise([0, *turns, y.size - 1]):
+            part = first + np.argsort(y[first : last + 1])
+            on = (nodes >= y[part[0]]) & (nodes <= y[part[-1]] + 2e-12)
+            hits += on
+            fields[on] = np.exp(np.interp(nodes[on], y[part], x[part]))
+            slopes[on] = np.interp(nodes[on], y[part], slope[part])
+        slopes[hits != 1] = np.nan
+        flat = np.minimum(abs(slopes[1:]), abs(slopes[:-1])) < least
+        verdicts = np.select(
+            [np.isnan(np.diff(slopes)), flat], [Status.NOT_MONOTONIC, Status.TOO_FLAT]
+        )
+        table = np.full((_ROWS + 2, 4), np.nan)
+        table[:-2] = np.c_[
+            np.where(verdicts, np.nan, fields[:-1]), np.diff(fields), slopes[:-1], np.diff(slopes)
+        ]
+        verdicts = np.r_[verdicts, Status.OUT_OF_RANGE, Status.BAD_INPUT].astype(np.int8)
+        return cls(nodes[0], 1.0 / (nodes[1] - nodes[0]), table, verdicts)
+
+    def __call__(self, ratio: Floats) -> tuple[Floats, Floats, NDArray[np.int8]]:
+        """Field, sensitivity and status, in the shape of `ratio`."""
+        flat = np.ascontiguousarray(floats("ratio", ratio)).reshape(-1)
+        within_memory("The fields", 2.2 * flat.size, "Look them up in parts")
+        out = np.empty(flat.size), np.empty(flat.size), np.empty(flat.size, np.int8)
+        look_up(flat, self.start, self.per_step, self.table, self.verdicts, *out)
+        shape = np.shape(ratio)
+        return out[0].reshape(shape), out[1].reshape(shape), out[2].reshape(shape)
+
+
+def production_ratio(
+    pair: Any = ("FNS", "SPS"), *, model: str = "peak", rates: Rates = "phelps",
+    constants: Constants | None = None,
+) -> xr.DataArray:  # fmt: skip
+    """The ratio of two bands' production rates by electron impact, on `field` in Td.
+
+    model: "uniform", k1/k2 (the paper's eq. equality); or "peak", ∫k1 dE / ∫k2 dE up to the
+        peak field (eq. production_ratio).
+    """
+    bands, table = checked_pair(pair), resolve_rates(rates)
+    field, ratio = ratio_curve(bands, model, table, checked_constants(constants), None)
+    details = provenance(
+        units="1", pair="/".join(bands), model=model, rates=table.attrs.get("rates")
+    )
+    return xr.DataArray(
+        ratio, {"field": ("field", field, {"units": "Td"})}, name="ratio", attrs=details
+    )
+
+
+def field_from_ratio(
+    ratio: Any,
+    pair: Any = ("FNS", "SPS"),
+    *,
+    model: str = "peak",
+    rates: Rates = "phelps",
+    constants: Constants | None = None,
+    field_range_td: tuple[float, float] | None = None,
+    least_sensitivity: float = LEAST_SENSITIVITY,
+) -> xr.Dataset:
+    """The inverse of `production_ratio`, for ratios of any shape.
+
+    Returns `field` in Td, `sensitivity` d ln(ratio) / d ln(E/N), and `status`. The ratios are of
+    production rates; `reduced_field` starts from light, and explains the options.
+    """
+    bands, table = checked_pair(pair), resolve_rates(rates)
+    curve = ratio_curve(bands, model, table, checked_constants(constants), field_range_td)
+    field, sensitivity, status = xr.apply_ufunc(
+        Lookup.of(*curve, least_sensitivity),
+        ratio if isinstance(ratio, xr.DataArray) else xr.DataArray(floats("ratio", ratio)),
+        output_core_dims=[[], [], []], output_dtypes=[float, float, np.int8], dask="parallelized",
+        keep_attrs="drop_conflicts",
+    )  # fmt: skip
+    field.attrs, sensitivity.attrs, status.attrs = (
+        {"units": "Td"},
+        {"units": "1"},
+        status_attributes(),
+    )
+    return xr.Dataset(
+        {"field": field, "sensitivity": sensitivity, "status": status},
+        attrs=provenance(pair="/".join(bands), model=model, rates=table.attrs.get("rates")),
+    )
