@@ -1,6 +1,8 @@
 """Every figure is a ratio to a baseline that is timed in the same run, on one BLAS thread."""
 
 import statistics
+import subprocess
+import sys
 import time
 
 import pytest
@@ -17,6 +19,14 @@ def seconds(function, rounds):
         function()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def peak_memory(code):
+    """The resident megabytes of a fresh process that runs the code (Linux)."""
+    status = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    program = f"import elvekernel as ek\n{code}\n{status}"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    return int(done.stdout.split()[-1]) / 1e3
 
 
 @pytest.fixture(autouse=True)

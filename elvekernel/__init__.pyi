@@ -4,6 +4,10 @@ from .bands import Constants as Constants
 from .catalogue import photometer as photometer
 from .catalogue import photometer_names as photometer_names
 from .conversion import convert_signal as convert_signal
+from .electrodynamics.atmosphere import Atmosphere as Atmosphere
+from .electrodynamics.elve import simulate_elve as simulate_elve
+from .electrodynamics.halo import simulate_halo as simulate_halo
+from .electrodynamics.stroke import Stroke as Stroke
 from .errors import ElveWarning as ElveWarning
 from .errors import InputError as InputError
 from .errors import NoPulseError as NoPulseError
@@ -22,9 +26,11 @@ from .inverse.steps import weighted_svd as weighted_svd
 from .inverse.steps import wiener_deconvolve as wiener_deconvolve
 from .io.netcdf import load as load
 from .io.netcdf import save as save
+from .io.profiles import read_profile as read_profile
 from .io.signals import read_signal as read_signal
 from .io.signals import read_source as read_source
 from .photometers import Photometer as Photometer
+from .plot.events import plot_event as plot_event
 from .plot.fields import plot_field as plot_field
 from .plot.fits import plot_fit as plot_fit
 from .spectroscopy.channels import field_from_signals as field_from_signals

@@ -86,6 +86,8 @@ def parse_unit(text: str) -> Unit | None:
         terms.append((*symbol, -power if per else power))
         below = (below or bool(match[1] and match[2])) and not match[5]
         position = match.end()
+    if [term[1:] for term in terms] == [("m", 3)]:  # as in "ne_cm3"
+        terms = [(terms[0][0], "m", -3)]
     base = _BASES.get(frozenset((symbol, power) for _, symbol, power in terms))
     if base is None or len(terms) != len(base.split()):
         return None

@@ -156,10 +156,11 @@ def checked_constants(constants: Constants | None) -> Constants:
     return constants or Constants()
 
 
-def cascade_to_b3(constants: Constants, air_density_m3: Any) -> Any:
-    """N2(B, v=3) made by all levels of N2(C), per excitation of N2(C, v=0)."""
+def cascade_to_b3(constants: Constants, air_density_m3: Any) -> tuple[Any, Any]:
+    """N2(B, v=3) made per N2(C, v=0): by all levels that are excited with it, and by it alone."""
     rate = np.dot(constants.c_to_b3_hz, constants.c_distribution) / constants.c_distribution[0]
-    return rate / constants.SPS.loss_rate(air_density_m3)
+    loss = constants.SPS.loss_rate(air_density_m3)
+    return rate / loss, constants.c_to_b3_hz[0] / loss
 
 
 def e_state_rates(constants: Constants, air_density_m3: Any) -> tuple[Any, Any]:

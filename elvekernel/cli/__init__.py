@@ -3,7 +3,7 @@
 import click
 
 from .._version import __version__
-from . import field, invert, observe, photometers
+from . import field, invert, observe, photometers, simulate
 from .console import Program
 
 
@@ -16,5 +16,5 @@ def main() -> None:
     """
 
 
-for _module in (invert, observe, field, photometers):
+for _module in (invert, observe, field, simulate, photometers):
     main.add_command(_module.command)

@@ -21,7 +21,9 @@ from .console import compile_notice, print_cases
     "--peak-counts", type=float, help="Mean counts of the brightest sample: the paper's a."
 )
 @click.option("--background", type=float, help="In the output's units.")
-@click.option("--whole-band", is_flag=True, help="The source counts all of the band's photons.")
+@click.option(
+    "--whole-band", is_flag=True, default=None, help="The source counts all of the band's photons."
+)
 @click.option("--quenching/--no-quenching", default=True, help="In the band's decay rate.")
 @click.option("--cosine", is_flag=True, help="Weigh light as a flat detector does.")
 @shared.channel_option
@@ -30,16 +32,24 @@ def command(
     file: Path, output: Path | None, plot: Path | None, output_units: str | None, noise: bool,
     **options: Any,
 ) -> None:  # fmt: skip
-    """Compute what a photometer records from a source in photons/s."""
+    """Compute what a photometer records from a source.
+
+    FILE holds a ring's photons/s, or the result of `elvekernel simulate`. Of that, the whole
+    volume is observed, or the thin ring with --channel source.
+    """
     from ..conversion import convert_signal
     from ..forward.noise import add_noise
     from ..forward.observation import observe
+    from ..io.netcdf import is_netcdf, load
     from ..io.signals import read_source, write_signal
+    from ..io.text import existing_file
     from ..plot.fits import plot_signal
 
     shared.check_targets(output, plot, file)
     photometer, geometry = shared.make_photometer(options), shared.make_geometry(options)
-    source = read_source(file, **shared.take(options, "channel", *shared.TABLE_OPTIONS))
+    layout = shared.take(options, "channel", *shared.TABLE_OPTIONS)
+    simulated = is_netcdf(existing_file(file)) and not layout and "volume" in load(file)
+    source = load(file) if simulated else read_source(file, **layout)
     noise_settings = shared.take(options, "seed", "peak_counts", "background")
     with compile_notice():
         signal = observe(source, geometry, photometer, **shared.given(options))

@@ -1,4 +1,4 @@
-"""The signal that a photometer records from a thin ring."""
+"""The signal that a photometer records from a thin ring or a simulated event."""
 
 import math
 from typing import Any
@@ -14,9 +14,10 @@ from ..errors import InputError
 from ..geometry import Geometry, parameters
 from ..kernels.jit import Floats
 from ..kernels.sampling import apply_band, plan_sampling
-from ..photometers import Photometer, attributes, decay_rates, throughput
+from ..photometers import Photometer, attributes, band_shares, decay_rates, throughput
 from .matrix import cell_edges
 from .views import DEFAULT_TOLERANCE, View, check_tolerance, field_of_view, views
+from .volume import DIMENSIONS, Emitter, check_event
 
 
 def edges_around(centres: Floats) -> Floats:
@@ -55,31 +56,18 @@ def _check_source(source: Floats, centres: Floats) -> None:
         )
 
 
-def observe(
-    source: xr.DataArray,
-    geometry: Geometry,
-    photometer: Photometer | str,
-    *,
-    time: Any = None,
-    whole_band: bool = False,
-    quenching: bool = True,
-    cosine: bool = False,
-    tolerance: float = DEFAULT_TOLERANCE,
-) -> xr.DataArray:
-    """The noise-free signal on `time`, in photons/(m² s) at the aperture.
+def _times(time: Any, photometer: Photometer, last_light: float, cases: Cases) -> Floats:
+    if time is None:
+        return sample_times(photometer, last_light, cases.size)
+    times = time_axis("time", time)
+    within_memory("The signal", cases.size * times.size, "Use fewer times or cases")
+    return times
 
-    source: photons/s from the whole ring on `emission_time`, before the radiative decay. Each
-        value holds from midway to its earlier neighbour until midway to its later one.
-    time: the samples' centres, in seconds from the ring's birth. By default every sample from
-        the birth until the light has died away.
-    whole_band: the source counts the whole band's photons, not just those in the passband.
-    quenching: collisions at the elve's altitude speed up the band's decay.
-    cosine, tolerance: as for `kernel_matrix`.
 
-    In a batch, a case whose source or geometry holds NaN gives NaN.
-    """
-    channel, tolerance = resolve(photometer), check_tolerance(tolerance)
-    along("source", source, "emission_time")
+def _from_ring(
+    source: xr.DataArray, geometry: Geometry, channel: Photometer, time: Any, whole_band: bool,
+    quenching: bool, cosine: bool, tolerance: float,
+) -> tuple[Cases, Floats, Floats]:  # fmt: skip
     scale = unit_of("The source", source.attrs.get("units"), (RATE,)).factor
     scale *= throughput(channel, whole_band)
     centres = time_axis("emission_time", source.emission_time, 2)
@@ -87,8 +75,9 @@ def observe(
     cases = Cases(parameters(geometry), source)
     sources, rows = cases.rows(source, "emission_time")
     _check_source(sources, centres)
-
     rates = decay_rates(channel, cases.flat(geometry.elve_altitude_km), quenching)
+    if source.attrs.get("decay_removed", 1) == 0:  # an `emission`, which has its decay already
+        rates[:] = math.inf
     seen = list(views(cases, geometry, field_of_view(channel), cosine))
     ends = [
         view.arrival_spans(edges[[0, -1]])[1][0] - math.log(tolerance) / rates[members[0]]
@@ -98,12 +87,7 @@ def observe(
         if not seen:
             raise InputError("Every geometry holds NaN. Give at least one that is known.")
         raise never_in_view(seen[0][0], edges[-1], "give a longer source")
-    if time is None:
-        times = sample_times(channel, np.nanmax(ends), cases.size)
-    else:
-        times = time_axis("time", time)
-        within_memory("The signal", cases.size * times.size, "Use fewer times or cases")
-
+    times = _times(time, channel, np.nanmax(ends), cases)
     signal, usable = np.full((cases.size, times.size), np.nan), ~np.isnan(sources.sum(axis=1))
     for view, members in seen:
         sampling = plan_sampling(times, 1.0 / channel.sample_rate_hz, rates[members[0]])
@@ -111,9 +95,100 @@ def observe(
         for case in members[usable[rows[members]]]:
             apply_band(sampling, band, sources[rows[case]], signal[case])
     signal *= scale
+    return cases, times, signal
+
+
+def _from_volume(
+    event: xr.Dataset, geometry: Geometry, channel: Photometer, time: Any, cosine: bool
+) -> tuple[Cases, Floats, Floats]:
+    check_event(event)
+    labels = event.volume.isel(dict.fromkeys(DIMENSIONS, 0), drop=True)
+    cases = Cases(parameters(geometry), labels)
+    rows = cases.flat(labels.copy(data=np.arange(labels.size).reshape(labels.shape))).astype(int)
+    shares, found = band_shares(channel), []
+    for row in np.unique(rows):
+        one = event.isel(dict(zip(labels.dims, np.unravel_index(row, labels.shape), strict=True)))
+        emitter = Emitter.of([one], shares, channel.decay_rate_hz)
+        for view, members in views(cases, geometry, field_of_view(channel), cosine):
+            if (members := members[rows[members] == row]).size:
+                found.append((members, emitter.seen(view)))
+    if not any(arrivals.cumulative.any() for _, arrivals in found):
+        raise InputError(
+            "The simulated light is never in view. Check offset_km and fov_deg, or simulate a "
+            "stronger stroke or for longer."
+        )
+    times = _times(time, channel, max(arrivals.end for _, arrivals in found), cases)
+    signal = np.full((cases.size, times.size), np.nan)
+    for members, arrivals in found:
+        signal[members] = arrivals.sample(times, 1.0 / channel.sample_rate_hz)
+    return cases, times, signal * channel.transmittance
+
+
+def accepted_source(source: xr.DataArray, photometer: Photometer) -> xr.DataArray:
+    """The photons in the passband, from whole bands along `band`."""
+    shares = band_shares(photometer)
+    for band in (band for band in shares if band not in source.band):
+        raise InputError(
+            f"Photometer {photometer.name} sees {band}, which the source lacks. Add it."
+        )
+    weights = xr.DataArray(list(shares.values()), {"band": list(shares)})
+    accepted = (source.sel(band=weights.band) * weights).sum("band", skipna=False)
+    return accepted.assign_attrs(source.attrs, whole_band=0)
+
+
+def observe(
+    source: xr.DataArray | xr.Dataset,
+    geometry: Geometry,
+    photometer: Photometer | str,
+    *,
+    time: Any = None,
+    whole_band: bool | None = None,
+    quenching: bool = True,
+    cosine: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> xr.DataArray:
+    """The noise-free signal on `time`, in photons/(m² s) at the aperture.
+
+    source: a thin ring's photons/s on `emission_time`, before the radiative decay. Each value
+        holds from midway to its earlier neighbour until midway to its later one. Along a
+        dimension `band`, whole bands are weighted by the photometer's shares.
+        Or a simulated elve or halo: its whole volume is observed, at its own altitudes.
+    time: the samples' centres, in seconds from the ring's birth. By default every sample from
+        the birth until the light has died away.
+    whole_band: the source counts the whole band's photons, not just those in the passband. By
+        default its attribute of that name says so, and without one it does not.
+    quenching: collisions at the elve's altitude speed up the band's decay.
+    cosine, tolerance: as for `kernel_matrix`.
+
+    In a batch, a case whose source or geometry holds NaN gives NaN.
+    """
+    channel, tolerance = resolve(photometer), check_tolerance(tolerance)
+    if isinstance(source, xr.Dataset):
+        if not quenching or whole_band is False:
+            raise InputError(
+                "A simulation holds whole bands and its own quenching. Leave whole_band and "
+                "quenching out; change the quenching with the simulation's constants."
+            )
+        whole_band, emitter = True, "volume"
+        cases, times, signal = _from_volume(source, geometry, channel, time, cosine)
+    else:
+        if "band" in along("source", source, "emission_time").dims:
+            source, whole_band = accepted_source(source, channel), False
+        elif "band" in source.coords and source.band.item() != channel.band:
+            raise InputError(
+                f"The source is {source.band.item()}, but {channel.name} sees {channel.band}. "
+                "Select that band."
+            )
+        whole_band, emitter = (
+            bool(source.attrs.get("whole_band") if whole_band is None else whole_band),
+            "ring",
+        )
+        cases, times, signal = _from_ring(
+            source, geometry, channel, time, whole_band, quenching, cosine, tolerance
+        )
     details = provenance(
-        earth=geometry.earth, whole_band=whole_band, quenching=quenching, cosine=cosine,
-        tolerance=tolerance, **attributes(channel),
+        emitter=emitter, earth=geometry.earth, whole_band=whole_band, quenching=quenching,
+        cosine=cosine, tolerance=tolerance, **attributes(channel),
     )  # fmt: skip
     coords = cases.coords | {"time": time_coordinate("time", times)}
     return data_array(cases.label(signal, "time", units=FLUX, **details), coords, "signal")

@@ -16,6 +16,7 @@ from ..kernels import exposure, ring
 from ..kernels.jit import Floats
 from ..kernels.ring import SPEED_OF_LIGHT, Ring
 from ..kernels.sampling import Band, Sampling, band_layout, fill_dense, plan_sampling
+from ..kernels.sight import Sight
 from ..photometers import Photometer
 
 DEFAULT_TOLERANCE = 1e-6
@@ -26,6 +27,7 @@ class View:
     """A flat Earth under a circular nadir field. All times are seconds."""
 
     ring: Ring
+    altitude: float  # of the ring, in metres
 
     def time_in_view(self) -> tuple[float, float]:
         """The emission times between which some of the ring is in the field."""
@@ -39,6 +41,25 @@ class View:
     def whole_light(self, edges: Floats) -> Floats:
         """Each cell's photons per m² and photon/s emitted, if all of the ring were in view."""
         return exposure.whole_light(self.ring, edges)
+
+    def sight(self) -> Sight:
+        """The observer and the field, for points at any altitude."""
+        limits = np.array([[0.0, 0.0, -1.0, self.ring.height / self.ring.reach]])
+        return Sight(
+            self.ring.offset,
+            self.altitude + self.ring.height,
+            limits[: int(self.ring.reach < math.inf)],
+            np.array([0.0, 0.0, -1.0 * self.ring.cosine]),
+        )
+
+    def place(self, radius: Floats, altitude: float) -> tuple[Floats, Floats, float]:
+        """Radius and height of rings of a simulation, and the longest line of sight to them."""
+        return radius, np.full(radius.size, altitude), math.inf
+
+    @property
+    def narrowest(self) -> float:
+        """The field's least width in radians."""
+        return 2.0 * math.acos(self.ring.height / self.ring.reach)
 
     def band(self, sampling: Sampling, edges: Floats, tolerance: float) -> Band:
         """The light of each cell in each of the sampling's intervals."""
@@ -91,7 +112,5 @@ def views(
             continue
         height = 1e3 * (observer - elve)
         reach = math.inf if fov == math.inf else height / math.cos(math.radians(0.5 * fov))
-        yield (
-            View(Ring(1e3 * offset, height, 1e3 * (elve - lightning), reach, bool(cosine))),
-            members,
-        )
+        flat = Ring(1e3 * offset, height, 1e3 * (elve - lightning), reach, bool(cosine))
+        yield View(flat, 1e3 * elve), members

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blas import one_blas_thread
 from ..kernels import records
 from ..kernels.jit import Floats
 from ..kernels.poisson import misfit
 from ..kernels.records import Fits
 from ..kernels.window import Response, fill_rows
-from .svd import choose_rank, decompose, one_blas_thread, truncate
+from .svd import choose_rank, decompose, truncate
 
 LEAST_VARIANCE = 1.0  # counts², added to each sample's: the paper's σ is zero at zero counts
 

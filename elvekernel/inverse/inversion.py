@@ -134,6 +134,7 @@ def invert(
         **inherited,
     )  # fmt: skip
     for name in ("source", "emission"):
+        fit[name].attrs["whole_band"] = int(whole_band)
         fit[name].attrs["passband_only"] = int(
             not whole_band and bool(channel.passband or channel.band_shares)
         )

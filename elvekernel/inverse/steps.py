@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._blas import one_blas_thread
 from .._checks import within_memory
 from .._labels import Cases, along, parameter, provenance, time_coordinate
 from .._units import FLUX, RATE, time_axis
@@ -15,7 +16,7 @@ from ..kernels.jit import Floats
 from ..photometers import Photometer, attributes, decay_rates
 from .hanson import LEAST_VARIANCE
 from .recording import record
-from .svd import Decomposition, check_rank, choose_rank, decompose, one_blas_thread, truncate
+from .svd import Decomposition, check_rank, choose_rank, decompose, truncate
 
 MOST_SAMPLES = 2048
 _MATRIX = ("time", "sample")

@@ -1,9 +1,6 @@
 """The weighted, truncated singular value decomposition of Hanson (1971), on plain arrays."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,28 +8,6 @@ from .._checks import one_of, whole_number
 from ..kernels.jit import Floats
 
 _NUMERICAL_RANK = 1e-7  # singular values below this share of the first are the kernel's own error
-_blas_lock = threading.Lock()
-_blas: dict[str, Any] = {"users": 0}
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread. The last of several concurrent users puts the setting back."""
-    from threadpoolctl import ThreadpoolController
-
-    with _blas_lock:
-        if "controller" not in _blas:
-            _blas["controller"] = ThreadpoolController()
-        if _blas["users"] == 0:
-            _blas["limit"] = _blas["controller"].limit(limits=1, user_api="blas")
-        _blas["users"] += 1
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            _blas["users"] -= 1
-            if _blas["users"] == 0:
-                _blas.pop("limit").restore_original_limits()
 
 
 class Decomposition(NamedTuple):

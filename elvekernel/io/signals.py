@@ -98,11 +98,12 @@ def _times(table: Table, column: int, units: str | None) -> tuple[Any, str | Non
     return table.numbers(column) / round(1 / unit.factor, 6), None
 
 
-def _from_table(
+def curve_from_table(
     table: Table, axis: str, bases: tuple[str, ...], channel: Channel, units: str | None,
     time_column: str | int | None = None, time_units: str | None = None,
     sample_rate_hz: float | None = None, exclude: str | int | None = None,
 ) -> xr.DataArray:  # fmt: skip
+    """One column along `axis`. Its unit must be a multiple of one of `bases`."""
     clock = _time_column(table, time_column, sample_rate_hz is not None)
     mask = None if exclude is None else table.find(exclude, "exclude")
     column = _signal_column(table, channel, {clock, mask}, bases)
@@ -211,7 +212,7 @@ def read_signal(
         table = read_table(
             file, delimiter=delimiter, decimal=decimal, encoding=encoding, sheet=sheet
         )
-        signal = _from_table(
+        signal = curve_from_table(
             table,
             "time",
             SIGNAL_BASES,
@@ -235,7 +236,7 @@ def read_source(
         source = _from_netcdf(file, "emission_time", (RATE,), channel, units, time_units)
     else:
         table = read_table(file, **layout)
-        source = _from_table(
+        source = curve_from_table(
             table, "emission_time", (RATE,), channel, units, time_column, time_units
         )
     return _named(source, "source", file)
@@ -256,7 +257,7 @@ def read_bands(
         ]
         if found:
             column = found[0] if len(found) == 1 else name
-            bands[name] = _from_table(
+            bands[name] = curve_from_table(
                 table, "time", (RATE, FLUX), column, units, time_column, time_units
             )
     if not bands:

@@ -26,7 +26,7 @@ _DIGEST = hashlib.sha256(
 
 def _compile(function: _Function, fastmath: set[str], **options: Any) -> _Function:
     function.__qualname__ += f"_{_DIGEST}"
-    options.update(nogil=True, error_model="numpy", fastmath=fastmath)
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, "_nrt": True, **options}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable cache folder: compile in memory.
@@ -38,11 +38,17 @@ def kernel(function: _Function) -> _Function:
     return _compile(function, {"contract"})
 
 
+def lean(function: _Function) -> _Function:
+    """Like `kernel`, for a function that neither allocates nor returns arrays. It counts no
+    references, which would cost more than a short loop does each time a row is sliced off."""
+    return _compile(function, {"contract"}, _nrt=False)
+
+
 def reduction(function: _Function) -> _Function:
     """Like `kernel`, but sums may be reordered so that they vectorise."""
     return _compile(function, {"contract", "reassoc", "nsz"})
 
 
 def inline(function: _Function) -> _Function:
-    """Like `kernel`, for a scalar function that must vanish into a vectorised loop."""
-    return _compile(function, {"contract"}, forceinline=True)
+    """Like `lean`, for a function that must vanish into its caller's loop."""
+    return _compile(function, {"contract"}, forceinline=True, _nrt=False)

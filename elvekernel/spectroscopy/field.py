@@ -136,7 +136,7 @@ def reduced_field(
         bands, names, altitude_km, kinetics, quenching, decay_removed, smoothing_s
     )
     # Without SPS the cascade cannot be taken off the light, so it is added to the theory.
-    cascades = np.round(cascade_to_b3(kinetics, solved.density), 3) * ("SPS" not in names)
+    cascades = np.round(cascade_to_b3(kinetics, solved.density)[0], 3) * ("SPS" not in names)
 
     def results(p: Pair, source: xr.Dataset) -> dict[str, Any]:
         def lookup_for(cascade: float) -> Lookup:

@@ -62,8 +62,7 @@ def _decay_is_removed(light: xr.DataArray, axis: str, stated: bool | None) -> bo
     if stated is not None and marked is not None and bool(marked) != stated:
         raise InputError(
             f"decay_removed={stated}, but {light.name} is marked decay_removed={marked}. An "
-            "inverted "
-            "`source` lacks the decay and `emission` has it. Leave the option out."
+            "inverted `source` lacks the decay and `emission` has it. Leave the option out."
         )
     if (
         stated is None
@@ -154,13 +153,6 @@ def solve_productions(
     covariance: Floats | float = 0.0
     if "SPS" in found:
         into_c = found["SPS"]
-        if "FPS" in found:
-            share, into_b = cascade_to_b3(constants, density), found["FPS"]
-            found["FPS"] = Production(
-                into_b.rate - share * into_c.rate, into_b.variance + share**2 * into_c.variance,
-                into_b.gross + share * into_c.gross,
-            )  # fmt: skip
-            covariance = -share * into_c.variance
         # N2(E) is excited in step with N2(C), whose direct production is what the cascade leaves.
         loss, transfer = e_state_rates(constants, density)
         chi, stored = constants.chi / constants.SPS.level_share, np.empty(into_c.rate.shape)
@@ -170,6 +162,12 @@ def solve_productions(
         # Its rates are uncertain severalfold, so what it leaves must stand well clear of it.
         gross = into_c.gross + 20 * np.abs(transfer * stored)
         found["SPS"] = Production(into_c.rate - transfer * stored, into_c.variance, gross)
+        if "FPS" in found:
+            (share, own), into_b = cascade_to_b3(constants, density), found["FPS"]
+            cascade = share * found["SPS"].rate + own * transfer * stored
+            variance = into_b.variance + share**2 * into_c.variance
+            found["FPS"] = Production(into_b.rate - cascade, variance, into_b.gross + share * gross)
+            covariance = -share * into_c.variance
     details = {
         "smoothing_s": smoothing_s,
         "quenching": quenching,

@@ -34,13 +34,16 @@ def checked_pair(pair: Any) -> Pair:
     return one_of("band", names[0], BANDS), one_of("band", names[1], BANDS)
 
 
-def level_coefficient(band: str, rates: xr.Dataset, constants: Constants, field: Floats) -> Floats:
-    """The rate coefficient, per N2 molecule, of electron impact into the band's upper levels."""
+def level_share(band: str, rates: xr.Dataset, constants: Constants) -> float:
+    """Excitations of the band's upper levels per event of the table's process."""
     state = getattr(constants, band)
-    share = state.level_share
     if band == "FNS" and rates.attrs.get("fns_cross_section") == "emission":
-        share = state.radiative_rate_hz / state.band_rate_hz
-    return share * coefficient(rates, COLUMNS[band], field, band)
+        return float(state.radiative_rate_hz / state.band_rate_hz)
+    return float(state.level_share)
+
+
+def _level_coefficient(band: str, rates: xr.Dataset, constants: Constants, field: Floats) -> Floats:
+    return level_share(band, rates, constants) * coefficient(rates, COLUMNS[band], field, band)
 
 
 def ratio_curve(
@@ -51,9 +54,9 @@ def ratio_curve(
     field = np.geomspace(max(rates.field.values[0], 10.0), rates.field.values[-1], _POINTS)
     productions, usable = [], np.ones(_POINTS, bool)
     for band in pair:
-        rate = level_coefficient(band, rates, constants, field)
+        rate = _level_coefficient(band, rates, constants, field)
         if band == "FPS" and cascade:
-            rate = rate + cascade * level_coefficient("SPS", rates, constants, field)
+            rate = rate + cascade * _level_coefficient("SPS", rates, constants, field)
         usable &= rate > _LEAST_RATE
         if one_of("model", model, MODELS) == "peak":
             rate = np.r_[0.0, np.cumsum(0.5 * (rate[1:] + rate[:-1]) * np.diff(field))]

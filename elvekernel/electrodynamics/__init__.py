@@ -1,0 +1,1 @@
+"""From a lightning stroke to the light of its elve or halo."""

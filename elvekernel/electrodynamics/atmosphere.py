@@ -1,0 +1,115 @@
+"""The air and the electrons against altitude."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._checks import floats, increasing, number
+from .._tables import air_density
+from .._units import unit_of
+from ..errors import InputError
+from ..kernels.jit import Floats
+
+_COVERED = (70.0, 100.0)  # km that a profile must span
+
+
+def _profile(name: str, given: Any, at_88_km: tuple[float, float]) -> xr.DataArray:
+    """A checked profile in m-3, on increasing altitudes in km."""
+    if (
+        not isinstance(given, xr.DataArray)
+        or given.dims != ("altitude",)
+        or "altitude" not in given.coords
+    ):
+        raise InputError(f"{name} is not a DataArray on `altitude`. Make one with read_profile.")
+    height: Floats = (
+        floats("altitude", given.altitude)
+        * unit_of(f"The altitude of {name}", given.altitude.attrs.get("units"), ("m",)).factor
+        / 1e3
+    )
+    values = floats(name, given) * unit_of(name, given.attrs.get("units"), ("m-3",)).factor
+    order = slice(None, None, -1 if height.size and height[0] > height[-1] else 1)
+    height, values = increasing(f"The altitude of {name}", height[order], 2), values[order]
+    if not (
+        good := np.isfinite(values) & (values >= 0) & ((values > 0) | (at_88_km[0] == 0))
+    ).all():
+        k = np.argmin(good)
+        raise InputError(
+            f"{name} is {values[k]:g} at {height[k]:g} km. Correct or remove that row."
+        )
+    if height[0] > _COVERED[0] or not _COVERED[1] <= height[-1] <= 50_000:
+        raise InputError(
+            f"{name} runs from {height[0]:g} to {height[-1]:g} km, and must span {_COVERED[0]:g} "
+            f"to {_COVERED[1]:g} km. Extend it, or check the altitude's units."
+        )
+    number(
+        f"{name} at 88 km, in m-3", np.interp(88.0, height, values), *at_88_km, "Check its units."
+    )
+    return xr.DataArray(
+        values, {"altitude": ("altitude", height, {"units": "km"})}, attrs={"units": "m-3"}
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Atmosphere:
+    """By default NRLMSISE-00 air, and the night ionosphere of Wait and Spies:
+
+        n_e = 1.43e13 exp(-0.15 h') exp((β - 0.15)(z - h')) m⁻³, up to electron_cap_m3.
+
+    ionosphere_height_km, sharpness_per_km: h' and β; night values from doi:10.1029/2007JA012271.
+    electron_cap_m3: the night E region's density; the value is that of empmodel.
+    air_density, electron_density: profiles on `altitude`, with units, to use instead. They are
+        interpolated in the logarithm. Beyond its ends the air follows NRLMSISE-00; the electrons
+        are constant above and absent below.
+    """
+
+    ionosphere_height_km: float = 85.1
+    sharpness_per_km: float = 0.63
+    electron_cap_m3: float = 2e9
+    air_density: xr.DataArray | None = None
+    electron_density: xr.DataArray | None = None
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "ionosphere_height_km": number(
+                "ionosphere_height_km", self.ionosphere_height_km, 60, 95, "Give it in km."
+            ),
+            "sharpness_per_km": number(
+                "sharpness_per_km", self.sharpness_per_km, 0.2, 2, "Give it per km."
+            ),
+            "electron_cap_m3": number(
+                "electron_cap_m3", self.electron_cap_m3, 0, 1e13, "Give it per m³."
+            ),
+        }
+        for name, limits in (("air_density", (1e19, 1e21)), ("electron_density", (0.0, 1e13))):
+            if getattr(self, name) is not None:
+                checked[name] = _profile(name, getattr(self, name), limits)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def air(self, altitude_km: Any) -> Floats:
+        """Molecules per m³."""
+        if self.air_density is None:
+            return air_density(altitude_km)
+        height = self.air_density.altitude.values
+        inside = np.clip(altitude_km, height[0], height[-1])
+        own = np.exp(np.interp(inside, height, np.log(self.air_density.values)))
+        return np.asarray(own * air_density(altitude_km) / air_density(inside))
+
+    def electrons(self, altitude_km: Any) -> Floats:
+        """Electrons per m³, before the stroke."""
+        if self.electron_density is None:
+            height = self.ionosphere_height_km
+            exponent = (self.sharpness_per_km - 0.15) * (
+                np.asarray(altitude_km) - height
+            ) - 0.15 * height
+            return np.asarray(
+                np.minimum(1.43e13 * np.exp(np.minimum(exponent, 10.0)), self.electron_cap_m3)
+            )
+        logarithm = np.log(np.maximum(self.electron_density.values, 1e-30))
+        return np.asarray(
+            np.exp(
+                np.interp(altitude_km, self.electron_density.altitude.values, logarithm, -np.inf)
+            )
+        )

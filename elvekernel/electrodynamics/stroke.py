@@ -1,0 +1,135 @@
+"""The current in a lightning channel."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._checks import floats, number, one_of
+from .._labels import along
+from .._units import seconds, time_axis
+from ..errors import InputError
+from ..kernels.jit import Floats
+from ..kernels.ring import SPEED_OF_LIGHT
+
+_IN_SECONDS, _IN_KM = "Give it in seconds.", "Is it in metres? Give it in km."
+_RANGES = {
+    "peak_current_ka": (0.001, 2000.0, "Give its size in kA, and its sign as polarity."),
+    "rise_time_s": (1e-7, 0.01, _IN_SECONDS),
+    "decay_time_s": (1e-6, 0.1, _IN_SECONDS),
+    "channel_bottom_km": (0.0, 24.0, _IN_KM),
+    "channel_top_km": (0.05, 25.0, _IN_KM),
+    "front_speed_c": (0.01, 1.0, "Give it as a share of the speed of light."),
+    "decay_height_km": (0.1, 1000.0, _IN_KM),
+}
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """A vertical channel, with a current front that climbs it from the bottom.
+
+    peak_current_ka: the greatest current at the channel's bottom.
+    polarity: "negative" lowers negative charge, so the current flows up; or "positive".
+    waveform: with τ1 = rise_time_s and τ2 = decay_time_s,
+        "biexponential": exp(-t/τ2) - exp(-t/τ1), which peaks at τ1 τ2 ln(τ2/τ1) / (τ2 - τ1);
+        "heidler": x / (1 + x) exp(-t/τ2), with x = (t/τ1)²;
+        or a DataArray on `time` from the stroke's start, linear between samples and zero outside.
+        Each is scaled to the peak current.
+    front_speed_c: as a share of the speed of light; 0.64 is from Blaes et al. 2014.
+    height_decay: of the current along the channel: "linear" to zero at the top, "exponential" over
+        decay_height_km, or "none".
+    """
+
+    peak_current_ka: float
+    _: KW_ONLY
+    polarity: str = "negative"
+    waveform: Any = "biexponential"
+    rise_time_s: float = 10e-6
+    decay_time_s: float = 500e-6
+    channel_bottom_km: float = 0.0
+    channel_top_km: float = 7.0
+    front_speed_c: float = 0.64
+    height_decay: str = "linear"
+    decay_height_km: float = 2.0
+
+    def __post_init__(self) -> None:
+        for name, limits in _RANGES.items():
+            object.__setattr__(self, name, number(name, getattr(self, name), *limits))
+        one_of("polarity", self.polarity, ("negative", "positive"))
+        one_of("height_decay", self.height_decay, ("linear", "exponential", "none"))
+        number(
+            "channel_top_km",
+            self.channel_top_km,
+            self.channel_bottom_km + 0.05,
+            hint="It lies above channel_bottom_km.",
+        )
+        if not isinstance(self.waveform, xr.DataArray):
+            one_of("waveform", self.waveform, ("biexponential", "heidler"))
+            number(
+                "decay_time_s",
+                self.decay_time_s,
+                1.01 * self.rise_time_s,
+                hint="It exceeds rise_time_s.",
+            )
+            return
+        time = time_axis("The waveform's time", along("waveform", self.waveform, "time").time, 2)
+        values = floats("waveform", self.waveform)
+        if (
+            values.ndim != 1
+            or not np.isfinite(values).all()
+            or not values.any()
+            or not 0 <= time[0] < time[-1] <= 1
+        ):
+            raise InputError(
+                "The waveform must be one finite curve that is not all zero, at times from 0 to at "
+                "most 1 s after the stroke's start. Correct it."
+            )
+        shape = xr.DataArray(values / values[np.abs(values).argmax()], {"time": time})
+        object.__setattr__(self, "waveform", shape)
+
+    def current(self, time: Any, height_km: Any = None) -> Floats:
+        """Amperes upwards, `time` seconds after the start; by default at the bottom."""
+        above = (
+            0.0 if height_km is None else floats("height_km", height_km) - self.channel_bottom_km
+        )
+        length = self.channel_top_km - self.channel_bottom_km
+        shares = {
+            "linear": 1.0 - above / length,
+            "exponential": np.exp(-np.abs(above) / self.decay_height_km),
+            "none": 1.0,
+        }
+        share = np.where((above >= 0) & (above <= length), shares[self.height_decay], 0.0)
+        delayed = seconds("time", time) - 1e3 * above / (self.front_speed_c * SPEED_OF_LIGHT)
+        sign = 1e3 if self.polarity == "negative" else -1e3
+        return np.asarray(sign * self.peak_current_ka * share * _shape(self, delayed))
+
+
+def _shape(stroke: Stroke, time: Floats) -> Floats:
+    """The waveform, with a peak of one."""
+    if isinstance(stroke.waveform, xr.DataArray):
+        return np.interp(time, stroke.waveform.time.values, stroke.waveform.values, 0.0, 0.0)
+    rise, decay = stroke.rise_time_s, stroke.decay_time_s
+    heidler = stroke.waveform == "heidler"
+
+    def curve(t: Any) -> Any:
+        return (
+            np.exp(-t / decay) * t**2 / (t**2 + rise**2)
+            if heidler
+            else np.exp(-t / decay) - np.exp(-t / rise)
+        )
+
+    peak = rise * decay * math.log(decay / rise) / (decay - rise)
+    if heidler:  # the root of x³ + x = 2 τ2 / τ1
+        peak = rise * 2 / math.sqrt(3) * math.sinh(math.asinh(math.sqrt(27) * decay / rise) / 3)
+    return np.asarray(curve(np.maximum(time, 0.0)) / curve(peak))
+
+
+def quickest_change(stroke: Stroke) -> float:
+    """The time in which the current would reach its peak at its steepest slope."""
+    if not isinstance(stroke.waveform, xr.DataArray):
+        return stroke.rise_time_s
+    time, values = stroke.waveform.time.values, stroke.waveform.values
+    grid = np.arange(-1e-6, time[-1], 1e-6)
+    return float(1e-6 / np.abs(np.diff(np.interp(grid, time, values, 0.0))).max(initial=1e-9))

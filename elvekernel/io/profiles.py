@@ -1,0 +1,65 @@
+"""Profiles of the atmosphere, and current waveforms, from tables."""
+
+import xarray as xr
+
+from ..errors import InputError
+from .atomic import PathLike
+from .columns import Table, option, words
+from .signals import curve_from_table
+from .tables import read_table
+
+_ALTITUDE_WORDS = {"altitude", "alt", "height", "z", "h"}
+
+
+def _only(table: Table, found: list[int], what: str, keyword: str) -> int:
+    if len(found) != 1:
+        raise InputError(
+            f"It is not clear which column of {table.path} holds {what}. {table.listing()} Give "
+            f"{option(keyword)}."
+        )
+    return found[0]
+
+
+def read_profile(
+    path: PathLike,
+    column: str | int | None = None,
+    *,
+    units: str | None = None,
+    altitude_column: str | int | None = None,
+    altitude_units: str | None = None,
+    **layout: str | None,
+) -> xr.DataArray:
+    """A number density on `altitude`, for `Atmosphere`, from any table that `read_signal` reads.
+
+    column, altitude_column: a name, or a number from 0. Without a header, a table of two columns
+        is altitude and density.
+    units, altitude_units: such as "cm-3" and "km", where the header does not give them.
+    layout: delimiter, decimal, encoding or sheet, as for `read_signal`.
+    """
+    table = read_table(path, **layout)
+    if altitude_column is not None:
+        height = table.find(altitude_column, "altitude_column")
+    else:
+        named = [k for k, name in enumerate(table.names) if _ALTITUDE_WORDS & set(words(name))]
+        found = (
+            table.holding("m") or named or [0] * (table.headers is None and len(table.names) == 2)
+        )
+        height = _only(table, found, "the altitude", "altitude_column")
+    others = [
+        k for k in range(len(table.names)) if k != height and (table.names[k] or not table.headers)
+    ]
+    chosen = (
+        _only(table, table.holding("m-3") or others, "the density", "column")
+        if column is None
+        else table.find(column, "column")
+    )
+    scale = table.unit(height, altitude_units, "altitude_units", ("m",)).factor / 1e3
+    unit = table.unit(chosen, units, "units", ("m-3",))
+    altitude = xr.Variable("altitude", scale * table.numbers(height), {"units": "km"})
+    profile = xr.DataArray(unit.factor * table.numbers(chosen), {"altitude": altitude}, "altitude")
+    return profile[profile.notnull() | profile.altitude.notnull()].assign_attrs(units="m-3")
+
+
+def read_waveform(path: PathLike) -> xr.DataArray:
+    """A current on `time`, from a table with units in its header."""
+    return curve_from_table(read_table(path), "time", ("A",), None, None)
