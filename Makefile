@@ -13,6 +13,7 @@ demo: .venv/.user
 	mkdir -p demo
 	$(BIN)/elvekernel invert data/example_elve.csv --photometer ASIM/UV --offset-km 80 \
 		--observer-altitude-km 410 -o demo/fit.nc --plot demo/fit.png
+	$(BIN)/elvekernel sweep data/paper_sweep.toml -o demo/sweep.nc --plot demo/sweep.png
 
 benchmark: .venv/.dev
 	$(BIN)/pytest benchmarks --benchmark-quiet

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
@@ -19,6 +20,12 @@ def seconds(function, rounds):
         function()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def svd_time():
+    """The yardstick of an inversion."""
+    matrix = np.random.default_rng(0).standard_normal((128, 96))
+    return seconds(lambda: np.linalg.svd(matrix, full_matrices=False), 300)
 
 
 def peak_memory(code):

@@ -1,8 +1,10 @@
+from . import backend as backend
 from .bands import BANDS as BANDS
 from .bands import Band as Band
 from .bands import Constants as Constants
 from .catalogue import photometer as photometer
 from .catalogue import photometer_names as photometer_names
+from .catalogue import split_field as split_field
 from .conversion import convert_signal as convert_signal
 from .electrodynamics.atmosphere import Atmosphere as Atmosphere
 from .electrodynamics.elve import simulate_elve as simulate_elve
@@ -12,6 +14,7 @@ from .errors import ElveWarning as ElveWarning
 from .errors import InputError as InputError
 from .errors import NoPulseError as NoPulseError
 from .forward.matrix import kernel_matrix as kernel_matrix
+from .forward.matrix import kernel_operator as kernel_operator
 from .forward.noise import add_noise as add_noise
 from .forward.observation import observe as observe
 from .forward.timing import emission_limits as emission_limits
@@ -19,11 +22,14 @@ from .forward.timing import first_light as first_light
 from .forward.timing import ring_radius as ring_radius
 from .forward.timing import source_density as source_density
 from .geometry import Geometry as Geometry
+from .geometry import offset_from_pixel as offset_from_pixel
+from .inverse.channels import field_from_signals as field_from_signals
 from .inverse.inversion import invert as invert
 from .inverse.pulses import find_pulses as find_pulses
 from .inverse.steps import truncated_svd as truncated_svd
 from .inverse.steps import weighted_svd as weighted_svd
 from .inverse.steps import wiener_deconvolve as wiener_deconvolve
+from .inverse.strokes import fit_stroke as fit_stroke
 from .io.netcdf import load as load
 from .io.netcdf import save as save
 from .io.profiles import read_profile as read_profile
@@ -33,7 +39,8 @@ from .photometers import Photometer as Photometer
 from .plot.events import plot_event as plot_event
 from .plot.fields import plot_field as plot_field
 from .plot.fits import plot_fit as plot_fit
-from .spectroscopy.channels import field_from_signals as field_from_signals
+from .plot.strokes import plot_stroke as plot_stroke
+from .plot.sweeps import plot_sweep as plot_sweep
 from .spectroscopy.field import reduced_field as reduced_field
 from .spectroscopy.production import production_rates as production_rates
 from .spectroscopy.rates import rate_table as rate_table
@@ -42,5 +49,6 @@ from .spectroscopy.ratios import field_from_ratio as field_from_ratio
 from .spectroscopy.ratios import production_ratio as production_ratio
 from .status import Flag as Flag
 from .status import Status as Status
+from .sweeps.sweep import sweep as sweep
 
 __version__: str

@@ -15,7 +15,7 @@ from .errors import InputError
 
 FORMAT_VERSION = 1
 Parameter = float | xr.DataArray
-_CORE_DIMENSIONS = ("time", "emission_time")
+CORE_DIMENSIONS = ("time", "emission_time")
 _SUFFIXES = {"km": "km", "deg": "degree", "hz": "Hz", "s": "s", "ka": "kA"}
 
 
@@ -64,7 +64,8 @@ def parameter(
     for extreme in (known.min(), known.max()) if known.size else ():
         number(name, extreme, low, high, hint, positive=positive)
     values.flags.writeable = False
-    return value.copy(data=values)
+    checked = value.copy(data=values)
+    return checked if value.chunks is None else checked.chunk(value.chunksizes)
 
 
 def time_coordinate(name: str, values: NDArray[np.floating]) -> xr.Variable:
@@ -105,17 +106,19 @@ class Cases:
     """All combinations of the labelled dimensions of some arrays and parameters, in C order."""
 
     def __init__(
-        self, parameters: Mapping[str, Parameter | None], *arrays: xr.DataArray | xr.Dataset
-    ) -> None:
-        """`arrays` keep their time axis; the `parameters` become coordinates of the results."""
+        self, parameters: Mapping[str, Parameter | None], *arrays: xr.DataArray | xr.Dataset,
+        counted: bool = True,
+    ) -> None:  # fmt: skip
+        """`arrays` keep their time axis; the `parameters` become coordinates of the results.
+        Unless `counted`, there may be more cases than fit in memory."""
         labelled = {k: v for k, v in parameters.items() if isinstance(v, xr.DataArray)}
         for name, value in labelled.items():
-            if set(value.dims) & set(_CORE_DIMENSIONS):
+            if set(value.dims) & set(CORE_DIMENSIONS):
                 raise InputError(f"{name} varies along {value.dims}. It must not vary in time.")
         members = [*labelled.values(), *arrays]
         if len(members) > 1:
             try:
-                xr.align(*members, join="exact", copy=False, exclude=_CORE_DIMENSIONS)
+                xr.align(*members, join="exact", copy=False, exclude=CORE_DIMENSIONS)
             except ValueError as error:
                 raise InputError(
                     f"The inputs share a dimension but not its labels ({error}). Give them the "
@@ -124,13 +127,12 @@ class Cases:
         self.sizes: dict[Hashable, int] = {}
         self.coords: dict[Hashable, xr.Variable] = {}
         for member in members:
-            self.sizes |= {d: n for d, n in member.sizes.items() if d not in _CORE_DIMENSIONS}
+            self.sizes |= {d: n for d, n in member.sizes.items() if d not in CORE_DIMENSIONS}
             for key, coordinate in member.coords.variables.items():
-                if key not in _CORE_DIMENSIONS and not set(coordinate.dims) & set(_CORE_DIMENSIONS):
+                if key not in CORE_DIMENSIONS and not set(coordinate.dims) & set(CORE_DIMENSIONS):
                     self.coords[key] = coordinate
-        for (
-            member
-        ) in members:  # a scalar label, such as an earlier geometry's, yields to a dimension
+        # A scalar label, such as an earlier geometry's, yields to a dimension.
+        for member in members:
             self.coords |= {
                 d: member.coords.variables[d] for d in member.indexes if d in self.sizes
             }
@@ -141,7 +143,7 @@ class Cases:
         self.size = math.prod(self.shape)
         if self.size == 0:
             raise InputError(f"The dimensions {self.sizes} hold no case. Give at least one.")
-        if self.dims:
+        if self.dims and counted:
             within_memory(f"A batch of {self.size:,} cases", 16 * self.size, "Split it")
         for name, given in parameters.items():
             if given is not None:

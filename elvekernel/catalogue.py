@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from typing import Any
 
-from ._checks import one_of, suggest
+from ._checks import one_of, suggest, whole_number
 from .bands import BANDS
 from .errors import InputError
 from .photometers import Photometer
@@ -137,3 +137,20 @@ def photometer(name: str, **changes: Any) -> Photometer:
 def resolve(channel: Photometer | str) -> Photometer:
     """A photometer from itself or its name."""
     return channel if isinstance(channel, Photometer) else photometer(channel)
+
+
+def split_field(channel: Photometer | str, strips: int) -> list[Photometer]:
+    """An array photometer: a rectangular field cut into equal strips, from the bottom up."""
+    whole, count = resolve(channel), whole_number("strips", strips, 1, 1000)
+    if not isinstance(whole.fov_deg, tuple):
+        raise InputError(
+            f"The field of {whole.name} is no rectangle. Give fov_deg=(width, height)."
+        )
+    width, height = whole.fov_deg[0], whole.fov_deg[1] / count
+    return [
+        replace(
+            whole, name=f"{whole.name}[{k}]", fov_deg=(width, height),
+            elevation_deg=whole.elevation_deg + height * (k + 0.5 - 0.5 * count),
+        )
+        for k in range(count)
+    ]  # fmt: skip

@@ -1,4 +1,4 @@
-"""Where the lightning, the elve and the observer are."""
+"""Where the lightning, the elve and the observer are, and where the observer looks."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -6,26 +6,39 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ._checks import one_of
+from ._checks import number, one_of, whole_number
 from ._labels import Cases, Parameter, parameter
 from .errors import InputError
 
-_IN_KM = "Is it in metres? Give it in km."
-_RANGES = {
+EARTH_RADIUS_KM = 6371.0
+EARTHS = ("flat", "sphere")
+_IN_KM, _IN_DEGREES = "Is it in metres? Give it in km.", "Give it in degrees."
+RANGES = {
     "offset_km": (0.0, 8000.0, f"It is a distance. {_IN_KM}"),
     "observer_altitude_km": (0.0, 50_000.0, _IN_KM),
     "elve_altitude_km": (30.0, 150.0, f"Elves lie near 88 km. {_IN_KM}"),
     "lightning_altitude_km": (0.0, 25.0, _IN_KM),
+    "tilt_deg": (0.0, 90.0, "It is the angle from nadir in degrees; azimuth_deg says which way."),
+    "azimuth_deg": (-360.0, 360.0, _IN_DEGREES),
+    "roll_deg": (-360.0, 360.0, _IN_DEGREES),
+    "min_tangent_altitude_km": (0.0, 149.0, _IN_KM),
 }
+OPTIONAL = ("tilt_deg", "azimuth_deg", "roll_deg", "min_tangent_altitude_km")
 
 
 @dataclass(frozen=True)
 class Geometry:
     """The viewing geometry. Any number may be a list or a DataArray; results gain its dimensions.
 
-    offset_km: horizontal distance from the stroke to the point below the observer.
+    offset_km: from the stroke to the point below the observer, along the ground.
     observer_altitude_km, elve_altitude_km, lightning_altitude_km: heights above the ground.
-    earth: "flat".
+    earth: "flat", or a "sphere" of radius 6371 km.
+    tilt_deg: the boresight's angle from nadir. By default 0, but a limb photometer is tilted as far
+        as the ring's centre.
+    azimuth_deg: which way it is tilted, and the top of the field lies: clockwise from the direction
+        of the stroke, seen from above. By default 0.
+    roll_deg: turns the field clockwise about the boresight. By default 0.
+    min_tangent_altitude_km: on a sphere, light that passes lower than this is lost. By default 0.
     """
 
     offset_km: Any
@@ -34,26 +47,125 @@ class Geometry:
     elve_altitude_km: Any = 88.0
     lightning_altitude_km: Any = 0.0
     earth: str = "flat"
+    tilt_deg: Any = None
+    azimuth_deg: Any = None
+    roll_deg: Any = None
+    min_tangent_altitude_km: Any = None
 
     def __post_init__(self) -> None:
-        one_of("earth", self.earth, ("flat",))
-        for name, limits in _RANGES.items():
-            object.__setattr__(self, name, parameter(name, getattr(self, name), *limits))
-        observer, elve = self.observer_altitude_km, self.elve_altitude_km
-        if any(isinstance(value, xr.DataArray) for value in parameters(self).values()):
-            cases = Cases(parameters(self))
-            observer, elve = cases.flat(observer), cases.flat(elve)
-        too_low = np.flatnonzero(observer < elve + 1.0)
-        if too_low.size:
-            observer, elve = np.ravel(observer)[too_low[0]], np.ravel(elve)[too_low[0]]
+        if (
+            one_of("earth", self.earth, EARTHS) == "flat"
+            and self.min_tangent_altitude_km is not None
+        ):
             raise InputError(
-                f"observer_altitude_km={observer:g} is below the elve at {elve:g} km, or less than "
-                "1 km above it. Give the observer's height above the ground (the ISS: about 410)."
+                "A flat Earth has no limb for min_tangent_altitude_km. Use earth='sphere'."
             )
+        for name, limits in RANGES.items():
+            if name not in OPTIONAL or getattr(self, name) is not None:
+                object.__setattr__(self, name, parameter(name, getattr(self, name), *limits))
+        heights = [self.observer_altitude_km, self.elve_altitude_km, self.min_tangent_altitude_km]
+        if any(isinstance(value, xr.DataArray) for value in parameters(self).values()):
+            Cases(parameters(self), counted=False)
+        observer, elve, tangent = (
+            np.nan if h is None else getattr(h, "variable", h) for h in heights
+        )
+        if np.any(observer < elve + 1.0):
+            raise InputError(
+                f"observer_altitude_km={np.nanmin(observer):g} is below the elve at "
+                f"{np.nanmax(elve):g} km, or less than 1 km above it. Give the observer's height "
+                "above the ground (the ISS: about 410)."
+            )
+        if np.any(tangent > elve - 1.0):
+            raise InputError(
+                f"min_tangent_altitude_km={np.nanmax(tangent):g} is not 1 km below the elve at "
+                f"{np.nanmin(elve):g} km. Lower it."
+            )
+
+    @classmethod
+    def from_positions(
+        cls, *, stroke_latitude_deg: Any, stroke_longitude_deg: Any, observer_latitude_deg: Any,
+        observer_longitude_deg: Any, observer_altitude_km: Any, heading_deg: Any = None,
+        earth: str = "sphere", **others: Any,
+    ) -> "Geometry":  # fmt: skip
+        """From latitudes and longitudes on the sphere. Plain lists go together, along `event`.
+
+        heading_deg: which way the boresight is tilted, and the top of the field lies, clockwise
+            from north. By default towards the stroke.
+        others: any of the class's keywords, such as lightning_altitude_km or tilt_deg.
+        """
+
+        def checked(name: str, value: Any, limit: float) -> Any:
+            if np.ndim(value) == 1 and not isinstance(value, xr.DataArray):
+                value = xr.DataArray(value, dims="event")
+            units = getattr(value, "attrs", {}).get("units", "")
+            if name.endswith("deg") and units.startswith("degree"):  # such as degrees_north
+                value = value.assign_attrs(units="degree")
+            return parameter(
+                name, value, -limit, limit, "Check its unit, and the arguments' order."
+            )
+
+        given = {
+            "stroke_latitude_deg": (stroke_latitude_deg, 90),
+            "stroke_longitude_deg": (stroke_longitude_deg, 360),
+            "observer_latitude_deg": (observer_latitude_deg, 90),
+            "observer_longitude_deg": (observer_longitude_deg, 360),
+            "heading_deg": (0.0 if heading_deg is None else heading_deg, 360),
+            "observer_altitude_km": (observer_altitude_km, np.inf),
+        }
+        values = {name: checked(name, *pair) for name, pair in given.items()}
+        Cases(values, counted=False)
+        to, to_east, at, at_east, heading = (np.radians(v) for v in list(values.values())[:5])
+        east, across = (
+            np.cos(to) * np.sin(to_east - at_east),
+            np.cos(to) * np.cos(to_east - at_east),
+        )
+        north = np.cos(at) * np.sin(to) - np.sin(at) * across
+        angle = np.arctan2(np.hypot(east, north), np.sin(at) * np.sin(to) + np.cos(at) * across)
+        if heading_deg is not None:
+            if others.get("azimuth_deg") is not None:
+                raise InputError("heading_deg and azimuth_deg say the same thing. Give one.")
+            others["azimuth_deg"] = _bare(np.degrees(heading - np.arctan2(east, north)) % 360.0)
+        if np.any(EARTH_RADIUS_KM * angle > RANGES["offset_km"][1]):
+            raise InputError(
+                f"The stroke lies {EARTH_RADIUS_KM * np.nanmax(angle):.0f} km from the point below "
+                "the observer. Check the signs, and the order of latitude and longitude."
+            )
+        offset = _bare(EARTH_RADIUS_KM * angle)
+        return cls(offset, values["observer_altitude_km"], earth=earth, **others)
+
+
+def _bare(value: Any) -> Any:
+    return value.drop_attrs(deep=False) if isinstance(value, xr.DataArray) else value
 
 
 def parameters(geometry: Geometry) -> dict[str, Parameter]:
-    """The geometry's numbers by name."""
+    """The geometry's numbers by name, without the optional ones that were left out."""
     if not isinstance(geometry, Geometry):
         raise InputError(f"geometry is a {type(geometry).__name__}. Give an elvekernel.Geometry.")
-    return {name: getattr(geometry, name) for name in _RANGES}
+    return {name: value for name in RANGES if (value := getattr(geometry, name)) is not None}
+
+
+def offset_from_pixel(
+    column: float, row: float, *, pixels: int, fov_deg: float, observer_altitude_km: float,
+    altitude_km: float = 88.0, earth: str = "flat",
+) -> float:  # fmt: skip
+    """The offset in km of what a square nadir camera shows at a pixel, counted from 0.
+
+    pixels, fov_deg: along one side of the image, which has no distortion.
+    altitude_km: of what the pixel shows. The paper takes the elve's, even for the lightning's
+        pixel; the cloud top's gives the lightning's true place.
+    """
+    size = whole_number("pixels", pixels, 1)
+    x, y = (
+        (number(name, value, -0.5, size - 0.5, "It lies in the image.") + 0.5) / size - 0.5
+        for name, value in (("column", column), ("row", row))
+    )
+    slope = 2.0 * np.hypot(x, y) * np.tan(np.radians(0.5 * number("fov_deg", fov_deg, 0.01, 179)))
+    low = number("altitude_km", altitude_km, 0, 150, _IN_KM)
+    high = number("observer_altitude_km", observer_altitude_km, low + 1, 50_000, _IN_KM)
+    if one_of("earth", earth, EARTHS) == "flat":
+        return float((high - low) * slope)
+    sine = (EARTH_RADIUS_KM + high) / (EARTH_RADIUS_KM + low) * np.sin(np.arctan(slope))
+    if sine > 1.0:
+        raise InputError(f"Pixel ({column:g}, {row:g}) looks past the limb. Check fov_deg.")
+    return float(EARTH_RADIUS_KM * (np.arcsin(sine) - np.arctan(slope)))

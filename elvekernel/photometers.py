@@ -35,7 +35,8 @@ class Photometer:
     passband: (shortest, longest) wavelength in nm, for the record.
     transmittance: the share of the light that the air lets through.
     band_shares: photons accepted per photon of each band; None if unknown.
-    view: "nadir" or "limb".
+    view: "nadir", or "limb" for one that is aimed at the elve unless the geometry says otherwise.
+    elevation_deg: how far the field's centre lies from the boresight, towards the field's top.
     name, sources: the channel's name, and where each figure comes from.
     """
 
@@ -49,6 +50,7 @@ class Photometer:
     transmittance: float = 1.0
     band_shares: Mapping[str, float] | None = None
     view: str = "nadir"
+    elevation_deg: float = 0.0
     name: str = "custom"
     sources: str = ""
 
@@ -65,10 +67,15 @@ class Photometer:
         for name, limits in _OPTIONAL_RANGES.items():
             if getattr(self, name) is not None:
                 checked[name] = number(name, getattr(self, name), *limits)
-        if np.asarray(self.fov_deg, object).ndim > 0:
-            checked["fov_deg"] = _pair("fov_deg", self.fov_deg, *FOV_RANGE, FOV_HINT)
-        elif self.fov_deg is not None:
-            checked["fov_deg"] = number("fov_deg", self.fov_deg, *FOV_RANGE, FOV_HINT)
+        fov = checked["fov_deg"] = checked_field(self.fov_deg)
+        room = 0.0 if fov is None else 0.5 * (FOV_RANGE[1] - float(np.ravel(fov)[-1]))
+        checked["elevation_deg"] = number(
+            "elevation_deg",
+            self.elevation_deg,
+            -room,
+            room,
+            "The field lies ahead of the detector.",
+        )
         if self.passband is not None:
             limits = _OPTIONAL_RANGES["wavelength_nm"]
             checked["passband"] = tuple(sorted(_pair("passband", self.passband, *limits)))
@@ -88,6 +95,13 @@ def _pair(name: str, value: Any, low: float, high: float, hint: str) -> tuple[fl
     if np.shape(value) != (2,):
         raise InputError(f"{name}={value!r} is not a pair of numbers. {hint}")
     return number(name, value[0], low, high, hint), number(name, value[1], low, high, hint)
+
+
+def checked_field(fov_deg: Any) -> float | tuple[float, float] | None:
+    """A circle's full angle, a rectangle's two, or None."""
+    if np.asarray(fov_deg, object).ndim > 0:
+        return _pair("fov_deg", fov_deg, *FOV_RANGE, FOV_HINT)
+    return None if fov_deg is None else number("fov_deg", fov_deg, *FOV_RANGE, FOV_HINT)
 
 
 def decay_rates(

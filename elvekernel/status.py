@@ -21,6 +21,7 @@ class Status(IntEnum):
     NOT_MONOTONIC = 9
     TOO_NOISY = 10
     NO_LIGHT = 11
+    PENDING = 12
 
 
 class Flag(IntFlag):
@@ -33,6 +34,10 @@ class Flag(IntFlag):
     CUT_OFF = 16
     RANK_BY_GCV = 32
     AFTERGLOW = 64
+    SATURATED = 128
+    BACKGROUND_SUBTRACTED = 256
+    DRIFT = 512
+    DOUBLET = 1024
 
 
 def status_attributes() -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import click
 
 from .._version import __version__
-from . import field, invert, observe, photometers, simulate
+from . import current, field, invert, observe, photometers, simulate, sweep
 from .console import Program
 
 
@@ -16,5 +16,5 @@ def main() -> None:
     """
 
 
-for _module in (invert, observe, field, simulate, photometers):
+for _module in (invert, observe, field, simulate, current, sweep, photometers):
     main.add_command(_module.command)

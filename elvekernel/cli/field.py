@@ -21,8 +21,8 @@ def _each(options: dict[str, Any], name: str, count: int) -> list[Any]:
 
 def _from_channels(files: tuple[Path, ...], names: tuple[str, ...], options: dict[str, Any]) -> Any:
     from ..catalogue import photometer
+    from ..inverse.channels import field_from_signals
     from ..io.signals import read_signal
-    from ..spectroscopy.channels import field_from_signals
 
     if len(files) not in (1, len(names)):
         raise click.UsageError("Give one file, or one for each --photometer.")

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from . import options as shared
-from .console import compile_notice, print_cases, print_table
+from . import recordings
+from .console import print_cases, print_table
 
 _COLUMNS = ("status", "chi2_reduced", "photons", "photons_std", "photons_start_s", "photons_end_s")
 
@@ -49,14 +50,8 @@ def _print_one(fit: Any) -> None:
 
 
 @click.command("invert")
-@click.argument("file", type=shared.FILE)
-@shared.photometer_options
-@shared.geometry_options
-@shared.output_options("the fit as netCDF")
+@recordings.recording_options
 @click.option("--method", type=click.Choice(["poisson", "hanson"]), help="[default: poisson]")
-@click.option("--pulse", type=int, help="Which pulse, from 0.  [default: the most significant]")
-@click.option("--birth-time-s", type=float, help="On the record's clock.  [default: fitted]")
-@click.option("--background", type=float, help="In the signal's units.  [default: fitted]")
 @click.option("--rank", callback=_rank, help="For hanson: discrepancy, gcv or a number.")
 @click.option("--smoothing", type=float, help="For poisson: a factor on the regularisation.")
 @click.option("--whole-band", is_flag=True, help="Count all of the band's photons.")
@@ -65,31 +60,20 @@ def _print_one(fit: Any) -> None:
 @click.option(
     "--emission-duration-s", type=float, help="The ring is dark after it.  [default: 0.002]"
 )
-@click.option("--threshold-sigma", type=float, help="Significance of a pulse.  [default: 6]")
-@click.option("--reject-spikes/--keep-spikes", default=True, help="One-sample particle hits.")
 @click.option("--quenching/--no-quenching", default=True, help="In the band's decay rate.")
-@click.option("--cosine", is_flag=True, help="Weigh light as a flat detector does.")
-@shared.channel_option
-@shared.signal_options
-def command(file: Path, output: Path | None, plot: Path | None, **options: Any) -> None:
-    """Recover an elve's emitting source from a recording."""
-    from ..inverse.diagnosis import failure
+def command(files: tuple[Path, ...], **options: Any) -> None:
+    """Recover an elve's emitting source from recordings."""
     from ..inverse.inversion import invert
-    from ..io.signals import read_signal
     from ..plot.fits import plot_fit
 
-    shared.check_targets(output, plot, file)
-    photometer, geometry = shared.make_photometer(options), shared.make_geometry(options)
-    signal = read_signal(file, **shared.reader_settings(options, photometer))
-    settings = shared.given(options)
-    with compile_notice():
-        fit = invert(signal, geometry, photometer, **settings)
-        if error := failure(fit, settings.get("pulse")):
-            raise error
-        shared.deliver(fit, output, plot, plot_fit)
+    photometer = shared.make_photometer(dict(options))
+
+    def show(fit: Any, signal: Any) -> None:
         if signal.ndim == 1 and fit.pulse_count.max() > 1:
-            _print_pulses(signal, photometer, settings)
-    if fit.status.dims:
-        print_cases({name: fit[name] for name in _COLUMNS})
-    else:
-        _print_one(fit)
+            _print_pulses(signal, photometer, fit.attrs)
+        if fit.status.dims:
+            print_cases({name: fit[name] for name in _COLUMNS})
+        else:
+            _print_one(fit)
+
+    recordings.run(recordings.Job(invert, plot_fit, show, _COLUMNS), files, options)

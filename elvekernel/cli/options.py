@@ -36,6 +36,10 @@ def _numbers(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...])
     return values[0] if len(values) == 1 else values or None
 
 
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def numbers(flag: str, text: str, **settings: Any) -> Decorator:
     """An option that takes one number or a list."""
     return click.option(
@@ -65,28 +69,54 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return take(options, *options)
 
 
-GEOMETRY_OPTIONS = (
-    "offset_km",
-    "observer_altitude_km",
-    "elve_altitude_km",
-    "lightning_altitude_km",
+_POSITIONS = tuple(
+    f"{who}_{what}_deg" for who in ("stroke", "observer") for what in ("latitude", "longitude")
 )
+GEOMETRY_OPTIONS = (
+    "offset_km", "observer_altitude_km", "elve_altitude_km", "lightning_altitude_km", "earth",
+    "tilt_deg", "azimuth_deg", "roll_deg", "min_tangent_altitude_km", "heading_deg", *_POSITIONS,
+)  # fmt: skip
 geometry_options = together(
     numbers("--offset-km", "From the stroke to below the observer: 80, 0,80,160 or 0:200:50."),
-    numbers("--observer-altitude-km", "Above the ground."),
+    numbers("--observer-altitude-km", "Above the ground.  [default: an MMIA file's]"),
     numbers("--elve-altitude-km", "[default: 88]"),
     numbers("--lightning-altitude-km", "[default: 0]"),
+    click.option(
+        "--earth",
+        type=click.Choice(["flat", "sphere"]),
+        help="[default: flat; with positions, sphere]",
+    ),
+    numbers("--tilt-deg", "The boresight's angle from nadir."),
+    numbers("--azimuth-deg", "Of the tilt, clockwise from the direction of the stroke."),
+    numbers("--roll-deg", "Of the field about the boresight."),
+    numbers("--min-tangent-altitude-km", "Light that passes lower is lost.  [default: 0]"),
+    *(
+        click.option(
+            _flag(name),
+            type=float,
+            help="In place of --offset-km." if "stroke" in name else "[default: an MMIA file's]",
+        )
+        for name in _POSITIONS
+    ),
+    click.option("--heading-deg", type=float, help="With positions: the azimuth from north."),
 )
 
 
-def make_geometry(options: dict[str, Any]) -> "Geometry":
-    """From `geometry_options`."""
+def make_geometry(options: dict[str, Any], signal: Any = None) -> "Geometry":
+    """From `geometry_options`, and for the observer from what the signal's file says."""
     from ..geometry import Geometry
 
     stated = take(options, *GEOMETRY_OPTIONS)
-    for name in (name for name in GEOMETRY_OPTIONS[:2] if name not in stated):
-        raise click.UsageError(f"Missing option '--{name.replace('_', '-')}'.")
-    return Geometry(**stated)
+    placed = bool(set(stated) & {*_POSITIONS, "heading_deg"})
+    if placed and "offset_km" in stated:
+        raise click.UsageError("Give --offset-km or the positions, but not both.")
+    for name in (*(_POSITIONS if placed else ["offset_km"]), "observer_altitude_km"):
+        if name not in stated:
+            if name.startswith("observer") and name in getattr(signal, "attrs", {}):
+                stated[name] = signal.attrs[name]
+            else:
+                raise click.UsageError(f"Missing option '{_flag(name)}'.")
+    return Geometry.from_positions(**stated) if placed else Geometry(**stated)
 
 
 photometer_options = together(

@@ -1,19 +1,26 @@
 """The ring kernel as a labelled matrix."""
 
 import math
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from .._checks import within_memory
-from .._labels import Cases, Parameter, data_array, parameter, provenance, time_coordinate
+from .._checks import number, within_memory
+from .._labels import Cases, data_array, parameter, provenance, time_coordinate
+from .._lazy import blockwise, is_lazy
 from .._units import time_axis
 from ..errors import InputError
 from ..geometry import Geometry, parameters
 from ..kernels.jit import Floats
-from ..photometers import FOV_HINT, FOV_RANGE
+from ..kernels.sampling import plan_sampling
+from ..photometers import FOV_HINT, FOV_RANGE, checked_field
+from .scenes import Field
 from .views import DEFAULT_TOLERANCE, check_tolerance, views
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 _LONGEST_EMISSION = 1.0
 
@@ -28,9 +35,11 @@ def cell_edges(name: str, edges: Floats) -> Floats:
     return np.maximum(edges, 0.0)
 
 
-def field_parameter(fov_deg: Any) -> Parameter | None:
-    """A checked field of view, or None for no limit."""
-    return None if fov_deg is None else parameter("fov_deg", fov_deg, *FOV_RANGE, FOV_HINT)
+def field_parameter(fov_deg: Any) -> Any:
+    """A checked field of view: a tuple is one rectangle, and a list is several circles."""
+    if fov_deg is None or isinstance(fov_deg, tuple):
+        return checked_field(fov_deg)
+    return parameter("fov_deg", fov_deg, *FOV_RANGE, FOV_HINT)
 
 
 def kernel_matrix(
@@ -48,14 +57,14 @@ def kernel_matrix(
 
     time: arrival times, in seconds from the ring's birth; the centres of the exposures.
     emission_edges: the edges of the cells in which the source (photons/s, whole ring) is constant.
-    fov_deg: full angle of the field of view; None for no limit.
+    fov_deg: the full angle of a circular field, a tuple (width, height), or None for no limit.
     exposure_s: each row is the mean over this long.
     decay_rate_hz: convolve with ν exp(-νt); None for no decay.
     cosine: weigh light by the cosine of its angle to a flat detector's normal.
-    tolerance: of the integrals over exposure and decay, relative to the greatest entry.
+    tolerance: of any numerical integrals, relative to the greatest entry.
 
-    The defaults give the bare closed form, which is exact to rounding. Field, exposure and decay
-    may be lists or DataArrays, like the geometry's numbers.
+    On a flat Earth the defaults give the bare closed form, which is exact to rounding. Field,
+    exposure and decay may be lists or DataArrays, like the geometry's numbers.
     """
     times, given = time_axis("time", time), time_axis("emission_edges", emission_edges, 2)
     edges, tolerance = cell_edges("emission_edges", given), check_tolerance(tolerance)
@@ -64,13 +73,18 @@ def kernel_matrix(
     decay = None if decay_rate_hz is None else parameter("decay_rate_hz", decay_rate_hz, 1.0, 1e12)
     options = {"fov_deg": fov, "exposure_s": exposure, "decay_rate_hz": decay}
     labelled = {name: value for name, value in options.items() if isinstance(value, xr.DataArray)}
-    cases = Cases(parameters(geometry) | labelled)
+    cases = Cases(parameters(geometry) | labelled, counted=False)
+    if is_lazy(geometry, *labelled.values()):
+        fixed = partial(
+            kernel_matrix, time=times, emission_edges=given, cosine=cosine, tolerance=tolerance
+        )
+        return blockwise(fixed, 1.0, geometry=geometry, **options)
     shape = (cases.size, times.size, edges.size - 1)
     within_memory(f"A kernel of shape {shape}", math.prod(shape), "Use fewer times or cells")
 
     values, done = np.zeros(shape), np.zeros(cases.size, bool)
     exposures, rates = cases.flat(exposure), cases.flat(decay, math.inf)
-    for view, members in views(cases, geometry, fov, cosine, exposures, rates):
+    for view, members in views(cases, geometry, Field(fov, bool(cosine)), exposures, rates):
         first = members[0]
         if not math.isnan(exposures[first] + rates[first]):
             view.fill_matrix(times, edges, exposures[first], rates[first], tolerance, values[first])
@@ -88,3 +102,36 @@ def kernel_matrix(
     }
     variable = cases.label(values, "time", "emission_time", units="m-2", **attributes)
     return data_array(variable, coords, "kernel")
+
+
+def kernel_operator(
+    geometry: Geometry,
+    time: Any,
+    emission_edges: Any,
+    *,
+    fov_deg: Any = None,
+    exposure_s: float = 0.0,
+    decay_rate_hz: float | None = None,
+    cosine: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> "LinearOperator":
+    """`kernel_matrix` of one geometry as a SciPy LinearOperator that stores only the band."""
+    from .operators import BandOperator, bare_operator
+
+    times = time_axis("time", time)
+    edges = cell_edges("emission_edges", time_axis("emission_edges", emission_edges, 2))
+    rate = math.inf if decay_rate_hz is None else number("decay_rate_hz", decay_rate_hz, 1.0, 1e12)
+    exposure = number("exposure_s", exposure_s, 0, 1, "Give it in seconds.")
+    cases = Cases(parameters(geometry))
+    if cases.dims:
+        raise InputError(f"The geometry varies along {cases.dims}. Make an operator for each case.")
+    view, _ = next(views(cases, geometry, Field(checked_field(fov_deg), bool(cosine))))
+    tolerance = check_tolerance(tolerance)
+    if exposure == 0.0 and rate == math.inf:
+        return bare_operator(
+            lambda t, out: view.fill_matrix(t, edges, 0.0, rate, tolerance, out),
+            times,
+            edges.size - 1,
+        )
+    sampling = plan_sampling(times, exposure, rate)
+    return BandOperator(sampling, view.band(sampling, edges, tolerance))

@@ -1,18 +1,59 @@
 """Photon noise."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._checks import whole_number, within_memory
-from .._labels import Cases, along, parameter, provenance
+from .._labels import Cases, Parameter, along, parameter, provenance
+from .._lazy import blockwise, is_lazy
 from ..catalogue import resolve
 from ..conversion import one_count, signal_unit
 from ..errors import InputError
+from ..kernels.noise import draw_counts, mix_keys
 from ..photometers import Photometer
 
 MOST_COUNTS = 1e15
+
+
+def _draw(
+    signal: xr.DataArray, level: Parameter, peak: Parameter | None, places: xr.Dataset, *,
+    channel: Photometer, seed: int, whole: bool,
+) -> xr.DataArray:  # fmt: skip
+    labelled = [value for value in (level, peak) if isinstance(value, xr.DataArray)]
+    cases, units = Cases({}, signal, *labelled, places), signal_unit(signal).text
+    within_memory("The noisy signal", 3 * cases.size * signal.sizes["time"], "Use fewer cases")
+    values, rows = cases.rows(signal, "time")
+    if np.isinf(values).any() or (values < 0).any():
+        raise InputError("The signal is negative or infinite somewhere. Give a noise-free signal.")
+    if peak is None:
+        size = cases.flat(one_count(signal, channel))
+    else:
+        size = np.fmax.reduce(values, axis=1)[rows] / cases.flat(peak)
+        if whole and not (size > 0).any():
+            raise InputError("The signal is zero throughout, so peak_counts cannot scale it.")
+        size[size == 0] = np.nan
+    counts = np.ascontiguousarray((values[rows] + cases.flat(level)[:, None]) / size[:, None])
+    if (counts > MOST_COUNTS).any():
+        raise InputError(
+            f"The signal reaches {np.nanmax(counts):.3g} counts a sample; the limit is "
+            f"{MOST_COUNTS:g}. Check its units and the effective area."
+        )
+    keys = np.zeros(cases.size, np.uint64)
+    for part in (np.full(cases.size, seed, np.uint64), *map(cases.flat, places.data_vars.values())):
+        mix_keys(keys, part.astype(np.uint64))
+    draw_counts(keys, counts)
+    details = signal.attrs | provenance(units=units, noise_seed=seed)
+    coords = {
+        **signal.coords.variables,
+        **cases.coords,
+        "one_count": cases.label(size, units=units),
+    }
+    return xr.DataArray(
+        cases.label(counts * size[:, None], "time", **details), coords, name=signal.name
+    )
 
 
 def add_noise(
@@ -33,7 +74,7 @@ def add_noise(
 
     The coordinate `one_count` of the result is the size of a count, which `invert` goes by.
     """
-    channel, units = resolve(photometer), signal_unit(along("signal", signal, "time")).text
+    channel, signal = resolve(photometer), along("signal", signal, "time")
     seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
     seed = whole_number("seed", seed, 0, 2**63)
     level = parameter("background", background, 0.0)
@@ -43,31 +84,12 @@ def add_noise(
         count = whole_number("realisations", realisations, 1, 10**8)
         extra = [xr.DataArray(np.arange(count), {"realisation": np.arange(count)})]
     labelled = [value for value in (level, peak) if isinstance(value, xr.DataArray)]
-    cases = Cases({}, signal, *labelled, *extra)
-    within_memory("The noisy signal", 3 * cases.size * signal.sizes["time"], "Use fewer cases")
-
-    values, rows = cases.rows(signal, "time")
-    if np.isinf(values).any() or (values < 0).any():
-        raise InputError("The signal is negative or infinite somewhere. Give a noise-free signal.")
-    if peak is None:
-        size = cases.flat(one_count(signal, channel))
-    else:
-        size = np.fmax.reduce(values, axis=1)[rows] / cases.flat(peak)
-        if not (size > 0).any():
-            raise InputError("The signal is zero throughout, so peak_counts cannot scale it.")
-        size[size == 0] = np.nan
-    mean = (values[rows] + cases.flat(level)[:, None]) / size[:, None]
-    if (mean > MOST_COUNTS).any():
-        raise InputError(
-            f"The signal reaches {np.nanmax(mean):.3g} counts a sample; the limit is "
-            f"{MOST_COUNTS:g}. Check its units and the effective area."
-        )
-    counts = np.random.default_rng(seed).poisson(np.nan_to_num(mean))
-    noisy = np.where(np.isnan(mean), np.nan, counts * size[:, None])
-    details = signal.attrs | provenance(units=units, noise_seed=seed)
-    coords = {
-        **signal.coords.variables,
-        **cases.coords,
-        "one_count": cases.label(size, units=units),
-    }
-    return xr.DataArray(cases.label(noisy, "time", **details), coords, name=signal.name)
+    cases = Cases({}, signal, *labelled, *extra, counted=False)
+    # A case's noise follows from the seed and its place, whichever block it is computed in.
+    places = xr.Dataset(
+        {f"{dim}_": (dim, np.arange(size)) for dim, size in cases.sizes.items()},
+        {"realisation": extra[0].realisation} if extra else {},
+    )
+    draw = partial(_draw, channel=channel, seed=seed, whole=not is_lazy(signal, *labelled))
+    given: dict[str, Any] = {"signal": signal, "level": level, "peak": peak, "places": places}
+    return blockwise(draw, 1.0, **given) if is_lazy(signal, *labelled) else draw(**given)

@@ -1,6 +1,7 @@
 """The signal that a photometer records from a thin ring or a simulated event."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 from .._checks import within_memory
 from .._labels import Cases, along, data_array, provenance, time_coordinate
+from .._lazy import blockwise, is_lazy
 from .._units import FLUX, RATE, time_axis, unit_of
 from ..catalogue import resolve
 from ..errors import InputError
@@ -16,7 +18,8 @@ from ..kernels.jit import Floats
 from ..kernels.sampling import apply_band, plan_sampling
 from ..photometers import Photometer, attributes, band_shares, decay_rates, throughput
 from .matrix import cell_edges
-from .views import DEFAULT_TOLERANCE, View, check_tolerance, field_of_view, views
+from .scenes import Field
+from .views import DEFAULT_TOLERANCE, View, check_tolerance, views
 from .volume import DIMENSIONS, Emitter, check_event
 
 
@@ -29,6 +32,8 @@ def edges_around(centres: Floats) -> Floats:
 def never_in_view(view: View, duration: float, remedy: str) -> InputError:
     """The error for a ring that is dark whenever it is in the field."""
     enters, leaves = view.time_in_view()
+    if enters == math.inf:
+        return InputError("The ring is never in view. Check offset_km, fov_deg and the pointing.")
     return InputError(
         f"The ring is never in view: it is in the field only from {1e6 * enters:.0f} to "
         f"{1e6 * leaves:.0f} µs after its birth, and emits until {1e6 * duration:.0f} µs. Check "
@@ -43,8 +48,8 @@ def sample_times(photometer: Photometer, last_light: float, cases: int) -> Float
     return np.arange(count) / photometer.sample_rate_hz
 
 
-def _check_source(source: Floats, centres: Floats) -> None:
-    if np.isinf(source).any() or np.isnan(source).any(axis=1).all():
+def _check_source(source: Floats, centres: Floats, strict: bool) -> None:
+    if np.isinf(source).any() or (strict and np.isnan(source).any(axis=1).all()):
         raise InputError(
             "The source holds NaN or infinite values. If they are cells that were out of view in "
             "an inversion, use source.fillna(0)."
@@ -64,6 +69,34 @@ def _times(time: Any, photometer: Photometer, last_light: float, cases: Cases) -
     return times
 
 
+def _last_light(
+    seen: list[tuple[View, Any]], edges: Floats, rates: Floats, tolerance: float
+) -> float:
+    ends = [
+        view.arrival_spans(edges[[0, -1]])[1][0] - math.log(tolerance) / rates[members[0]]
+        for view, members in seen
+    ]
+    if np.isnan(ends).all():
+        if not seen:
+            raise InputError("Every geometry holds NaN. Give at least one that is known.")
+        raise never_in_view(seen[0][0], edges[-1], "give a longer source")
+    return float(np.nanmax(ends))
+
+
+def _lazy_times(
+    source: Any, geometry: Geometry, channel: Photometer, quenching: bool, tolerance: float
+) -> Floats:
+    """The default times, without a look at the source's values."""
+    if isinstance(source, xr.Dataset):
+        raise InputError("A lazy volume's light ends at an unknown time. Give time.")
+    centres = time_axis("emission_time", along("source", source, "emission_time").emission_time, 2)
+    cases = Cases(parameters(geometry))
+    seen = list(views(cases, geometry, Field.of(channel, False)))
+    rates = decay_rates(channel, cases.flat(geometry.elve_altitude_km), quenching)
+    edges = cell_edges("emission_time", edges_around(centres))
+    return sample_times(channel, _last_light(seen, edges, rates, tolerance), 1)
+
+
 def _from_ring(
     source: xr.DataArray, geometry: Geometry, channel: Photometer, time: Any, whole_band: bool,
     quenching: bool, cosine: bool, tolerance: float,
@@ -74,20 +107,14 @@ def _from_ring(
     edges = cell_edges("emission_time", edges_around(centres))
     cases = Cases(parameters(geometry), source)
     sources, rows = cases.rows(source, "emission_time")
-    _check_source(sources, centres)
+    _check_source(sources, centres, time is None or source.ndim == 1)
     rates = decay_rates(channel, cases.flat(geometry.elve_altitude_km), quenching)
     if source.attrs.get("decay_removed", 1) == 0:  # an `emission`, which has its decay already
         rates[:] = math.inf
-    seen = list(views(cases, geometry, field_of_view(channel), cosine))
-    ends = [
-        view.arrival_spans(edges[[0, -1]])[1][0] - math.log(tolerance) / rates[members[0]]
-        for view, members in seen
-    ]
-    if np.isnan(ends).all():
-        if not seen:
-            raise InputError("Every geometry holds NaN. Give at least one that is known.")
-        raise never_in_view(seen[0][0], edges[-1], "give a longer source")
-    times = _times(time, channel, np.nanmax(ends), cases)
+    seen = list(views(cases, geometry, Field.of(channel, cosine)))
+    # Among given times, the cases of a batch that see nothing are simply dark.
+    last = _last_light(seen, edges, rates, tolerance) if time is None or not cases.dims else 0.0
+    times = _times(time, channel, last, cases)
     signal, usable = np.full((cases.size, times.size), np.nan), ~np.isnan(sources.sum(axis=1))
     for view, members in seen:
         sampling = plan_sampling(times, 1.0 / channel.sample_rate_hz, rates[members[0]])
@@ -109,23 +136,32 @@ def _from_volume(
     for row in np.unique(rows):
         one = event.isel(dict(zip(labels.dims, np.unravel_index(row, labels.shape), strict=True)))
         emitter = Emitter.of([one], shares, channel.decay_rate_hz)
-        for view, members in views(cases, geometry, field_of_view(channel), cosine):
+        for view, members in views(cases, geometry, Field.of(channel, cosine)):
             if (members := members[rows[members] == row]).size:
                 found.append((members, emitter.seen(view)))
-    if not any(arrivals.cumulative.any() for _, arrivals in found):
+    if (time is None or not cases.dims) and not any(a.cumulative.any() for _, a in found):
         raise InputError(
             "The simulated light is never in view. Check offset_km and fov_deg, or simulate a "
             "stronger stroke or for longer."
         )
-    times = _times(time, channel, max(arrivals.end for _, arrivals in found), cases)
+    times = _times(time, channel, max((a.end for _, a in found), default=0.0), cases)
     signal = np.full((cases.size, times.size), np.nan)
     for members, arrivals in found:
         signal[members] = arrivals.sample(times, 1.0 / channel.sample_rate_hz)
     return cases, times, signal * channel.transmittance
 
 
-def accepted_source(source: xr.DataArray, photometer: Photometer) -> xr.DataArray:
-    """The photons in the passband, from whole bands along `band`."""
+def passband_source(
+    source: xr.DataArray, photometer: Photometer, whole_band: bool | None
+) -> tuple[xr.DataArray, bool]:
+    """The source without a dimension `band`, and whether it counts its whole band."""
+    if "band" not in along("source", source, "emission_time").dims:
+        if "band" in source.coords and source.band.item() != photometer.band:
+            raise InputError(
+                f"The source is {source.band.item()}, but {photometer.name} sees "
+                f"{photometer.band}. Select that band."
+            )
+        return source, bool(source.attrs.get("whole_band") if whole_band is None else whole_band)
     shares = band_shares(photometer)
     for band in (band for band in shares if band not in source.band):
         raise InputError(
@@ -133,7 +169,7 @@ def accepted_source(source: xr.DataArray, photometer: Photometer) -> xr.DataArra
         )
     weights = xr.DataArray(list(shares.values()), {"band": list(shares)})
     accepted = (source.sel(band=weights.band) * weights).sum("band", skipna=False)
-    return accepted.assign_attrs(source.attrs, whole_band=0)
+    return accepted.assign_attrs(source.attrs, whole_band=0), False
 
 
 def observe(
@@ -163,6 +199,25 @@ def observe(
     In a batch, a case whose source or geometry holds NaN gives NaN.
     """
     channel, tolerance = resolve(photometer), check_tolerance(tolerance)
+    if isinstance(source, xr.Dataset) and "volume" in source:
+        source = source.compute() if source.volume.ndim == len(DIMENSIONS) else source
+    if is_lazy(source, geometry):
+        options: dict[str, Any] = {
+            "whole_band": whole_band,
+            "quenching": quenching,
+            "cosine": cosine,
+        }
+        times = (
+            _lazy_times(source, geometry, channel, quenching, tolerance) if time is None else time
+        )
+        fixed = partial(
+            observe,
+            photometer=channel,
+            time=time_axis("time", times),
+            tolerance=tolerance,
+            **options,
+        )
+        return blockwise(fixed, source=source, geometry=geometry)
     if isinstance(source, xr.Dataset):
         if not quenching or whole_band is False:
             raise InputError(
@@ -172,17 +227,7 @@ def observe(
         whole_band, emitter = True, "volume"
         cases, times, signal = _from_volume(source, geometry, channel, time, cosine)
     else:
-        if "band" in along("source", source, "emission_time").dims:
-            source, whole_band = accepted_source(source, channel), False
-        elif "band" in source.coords and source.band.item() != channel.band:
-            raise InputError(
-                f"The source is {source.band.item()}, but {channel.name} sees {channel.band}. "
-                "Select that band."
-            )
-        whole_band, emitter = (
-            bool(source.attrs.get("whole_band") if whole_band is None else whole_band),
-            "ring",
-        )
+        (source, whole_band), emitter = passband_source(source, channel, whole_band), "ring"
         cases, times, signal = _from_ring(
             source, geometry, channel, time, whole_band, quenching, cosine, tolerance
         )

@@ -9,20 +9,26 @@ import xarray as xr
 from .._checks import one_of, within_memory
 from .._labels import Cases, along, provenance, time_coordinate
 from .._units import RATE, time_axis, unit_of
-from ..geometry import Geometry, parameters
-from ..kernels.ring import SPEED_OF_LIGHT, fill_roots
+from ..geometry import EARTH_RADIUS_KM, Geometry, parameters
+from ..kernels.ring import SPEED_OF_LIGHT
 from .matrix import field_parameter
+from .scenes import Field
 from .views import views
 
 
 def ring_radius(geometry: Geometry, emission_time: Any) -> xr.DataArray:
-    """R = sqrt(c²t² + 2ctd) in km, where d is the ring's height above the lightning."""
+    """The ring's distance from its axis in km. On a flat Earth R = sqrt(c²t² + 2ctd), where d is
+    its height above the lightning."""
     time = time_axis("emission_time", emission_time)
     heights = {k: v for k, v in parameters(geometry).items() if k.startswith(("elve", "lightning"))}
     cases = Cases(heights)
     depth = cases.flat(geometry.elve_altitude_km) - cases.flat(geometry.lightning_altitude_km)
     path = np.where(time >= 0, time, np.nan) * (SPEED_OF_LIGHT / 1e3)
-    radius = np.sqrt(path * (path + 2.0 * depth[:, None]))
+    shell = EARTH_RADIUS_KM + cases.flat(geometry.elve_altitude_km)[:, None]
+    curvature = (geometry.earth == "sphere") / shell
+    chord2 = path * (path + 2.0 * depth[:, None]) / (1.0 - curvature * depth[:, None])
+    squared = chord2 - (0.5 * curvature * chord2) ** 2
+    radius = np.sqrt(np.where(squared >= 0, squared, np.nan))
     variable = cases.label(radius, "emission_time", units="km", **provenance(earth=geometry.earth))
     coords = cases.coords | {"emission_time": time_coordinate("emission_time", time)}
     return xr.DataArray(variable, coords, name="ring_radius")
@@ -31,12 +37,12 @@ def ring_radius(geometry: Geometry, emission_time: Any) -> xr.DataArray:
 def first_light(geometry: Geometry, *, fov_deg: Any = None) -> xr.DataArray:
     """Seconds from the ring's birth to the first photon's arrival within the field of view.
 
-    With no limit to the field, cτ = sqrt((D + d)² + l²) - d.
+    On a flat Earth with no limit to the field, cτ = sqrt((D + d)² + l²) - d.
     """
     fov = field_parameter(fov_deg)
-    cases = Cases(parameters(geometry) | {"fov_deg": fov})
+    cases = Cases(parameters(geometry) | {"fov_deg": None if isinstance(fov, tuple) else fov})
     arrival = np.full(cases.size, np.nan)
-    for view, members in views(cases, geometry, fov, False):
+    for view, members in views(cases, geometry, Field(fov)):
         arrival[members] = view.arrival_spans(np.array([0.0, 1.0]))[0][0]
     variable = cases.label(arrival, units="s", **provenance(earth=geometry.earth))
     return xr.DataArray(variable, cases.coords, name="first_light")
@@ -48,8 +54,8 @@ def emission_limits(geometry: Geometry, time: Any) -> xr.Dataset:
     times, cases = time_axis("time", time), Cases(parameters(geometry))
     within_memory("The result", 2 * cases.size * times.size, "Use fewer times or geometries")
     t_inf, t_sup = np.full((2, cases.size, times.size), np.nan)
-    for view, members in views(cases, geometry, None, False):
-        fill_roots(view.ring, times, t_inf[members[0]], t_sup[members[0]])
+    for view, members in views(cases, geometry, Field()):
+        view.fill_roots(times, t_inf[members[0]], t_sup[members[0]])
         t_inf[members], t_sup[members] = t_inf[members[0]], t_sup[members[0]]
     limits = {"t_inf": t_inf, "t_sup": t_sup}
     return xr.Dataset(

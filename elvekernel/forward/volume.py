@@ -122,9 +122,9 @@ class Emitter:
 
     def seen(self, view: View) -> Arrivals:
         """Through one view."""
-        sight, placed, spans = view.sight(), [], []
+        sight, placed, spans = view.scene.sight, [], []
         for altitude, _, rings, _, _ in self.layers:
-            radius, height, reach = view.place(rings[:, 0], altitude)
+            radius, height, reach = view.bend(rings[:, 0], altitude)
             near, far = (np.hypot(sight.x + side * radius, sight.z - height) for side in (-1, 1))
             placed.append((radius, height, reach, near.min()))
             spans.append(

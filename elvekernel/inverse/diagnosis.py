@@ -23,13 +23,23 @@ _CAVEATS = {
         "light goes on after the ring has left the field. A halo or a second stroke may add to "
         "the late source, or the offset is larger than assumed"
     ),
+    Flag.SATURATED: "saturated samples were left out, so the peak rests on its flanks",
+    Flag.BACKGROUND_SUBTRACTED: (
+        "the signal has negative samples. Its background was subtracted, and is estimated from "
+        "the noise"
+    ),
+    Flag.DRIFT: "the background drifts, and a straight line was taken out",
+    Flag.DOUBLET: (
+        "the source has two peaks. If this is a doublet, the second ring was born later than the "
+        "fit assumes"
+    ),
     Flag.RANK_BY_GCV: "no rank met the discrepancy rule, so GCV chose it",
 }
 _POOR = "Check the geometry, the effective area, and whether the pulse is one elve."
 
 
-def warn(message: str) -> None:
-    """Warn from the line that called the public function."""
+def _warn(message: str) -> None:
+    """From the line that called the public function."""
     warnings.warn(message, ElveWarning, stacklevel=4)
 
 
@@ -53,19 +63,26 @@ def failure(fit: xr.Dataset, pulse: int | None) -> InputError | None:
         )
     if (status == Status.TOO_FEW_SAMPLES).any():
         return InputError("The pulse spans fewer than 4 valid samples. Give a longer record.")
+    if (status == Status.OUT_OF_RANGE).any():
+        return InputError(
+            "The best fit lies at an end of the currents (50 to 630 kA) or of the trial offsets. "
+            "Check the units, the effective area and the geometry."
+        )
     return InputError(f"No case could be fitted ({tally(status)}). Check signal and geometry.")
 
 
 def report(fit: xr.Dataset, pulse: int | None) -> None:
-    """Warn of poor and failed fits and of caveats, once each."""
+    """Raise if a single case failed; else warn of poor and failed fits and caveats, once each."""
+    if not fit.status.dims and (error := failure(fit, pulse)):
+        raise error
     status, flags = fit.status.values, fit["flags"].values
     if status.ndim == 0 and status == Status.POOR_FIT:
-        warn(f"Poor fit: reduced χ² is {float(fit.chi2_reduced):.3g}. {_POOR}")
+        _warn(f"Poor fit: reduced χ² is {float(fit.chi2_reduced):.3g}. {_POOR}")
     elif status.any():
         advice = f" {_POOR}" if (status == Status.POOR_FIT).any() else ""
-        warn(f"Of {status.size} cases: {tally(status)}. See `status`.{advice}")
+        _warn(f"Of {status.size} cases: {tally(status)}. See `status`.{advice}")
     for flag, text in _CAVEATS.items():
         count = np.count_nonzero(flags & flag)
         if count and not (flag == Flag.SEVERAL_PULSES and pulse is not None):
             where = f"In {count} of {flags.size} cases " if flags.ndim else ""
-            warn(f"{where}{text if where else text[0].upper() + text[1:]}.")
+            _warn(f"{where}{text if where else text[0].upper() + text[1:]}.")

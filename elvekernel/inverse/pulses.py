@@ -3,15 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from .._checks import number
 from .._labels import Cases, along, provenance
 from ..catalogue import resolve
 from ..kernels import pulses
-from ..kernels.records import Options, screen
+from ..kernels.records import screen
 from ..photometers import Photometer, attributes
 from .recording import record
-
-DEFAULT_THRESHOLD = 6.0
+from .settings import DEFAULT_THRESHOLD, pulse_options
 
 
 def find_pulses(
@@ -28,8 +26,7 @@ def find_pulses(
     above the background in the signal's units, `excess_counts` and `significance`.
     """
     channel, cases = resolve(photometer), Cases({}, along("signal", signal, "time"))
-    threshold = number("threshold_sigma", threshold_sigma, 1.0)
-    options = Options(threshold, -1, bool(reject_spikes), 0.0, -1)
+    options = pulse_options(threshold_sigma, None, reject_spikes)
     data = record(signal, channel, cases)
     found = {
         case: screen(data.counts[data.rows[case]], data.interval, options)[2]
@@ -50,5 +47,5 @@ def find_pulses(
     return xr.Dataset(
         {name: cases.label(v, "pulse", units=units) for name, (v, units) in columns.items()},
         cases.coords | {"pulse": xr.Variable("pulse", np.arange(table.shape[1]), {"units": "1"})},
-        provenance(threshold_sigma=threshold, **attributes(channel)),
+        provenance(threshold_sigma=options.threshold, **attributes(channel)),
     )

@@ -8,7 +8,9 @@ import numpy as np
 from .._checks import number, within_memory
 from ..errors import InputError
 from ..forward.views import View
-from ..kernels.records import BIRTH_SEARCH, COLUMNS, Fits
+from ..kernels.jit import Floats
+from ..kernels.records import COLUMNS, Fits
+from ..kernels.segments import BIRTH_SEARCH
 from ..kernels.window import Response
 
 DEFAULT_DURATION = 2e-3  # by then the ring's radius is 680 km
@@ -33,6 +35,11 @@ class Cells(NamedTuple):
         width = number("emission_step_s", step, 1e-6, 1e-3, "Give it in seconds.")
         span = number("emission_duration_s", duration, 4 * width, 0.1, "Give it in seconds.")
         return cls(width, math.ceil(span / width - 1e-9))
+
+    @property
+    def centres(self) -> Floats:
+        """In seconds."""
+        return self.width * (np.arange(self.size) + 0.5)
 
     def in_view(self, view: View) -> range:
         """The cells in which some of the ring is in the field."""

@@ -19,19 +19,63 @@ from .recording import Recording
 from .response import Model
 from .steps import decay_weights
 
+Window = tuple[NDArray[np.intp], Floats, Floats]  # cases, with their fitted and used counts
 # A fit is poor if its reduced χ² is both this large and this many standard deviations above one.
 _POOR_CHI2, _POOR_SIGMAS = 1.3, 5.0
 _STATUS = np.array([Status.OK, Status.NO_PULSE, Status.TOO_FEW_SAMPLES, Status.NOT_CONVERGED])
 
 
+def is_poor(chi2: Any, sigmas: Any) -> Any:
+    """From the results of `kernels.poisson.misfit`."""
+    return (chi2 > _POOR_CHI2) & (sigmas > _POOR_SIGMAS)
+
+
 def statuses(summary: Floats) -> NDArray[np.int8]:
     """The status of each row of a summary that the kernel has filled."""
     status = _STATUS[summary[:, records.OUTCOME].astype(int)].astype(np.int8)
-    poor = (summary[:, records.CHI2] > _POOR_CHI2) & (
-        summary[:, records.CHI2_EXCESS] > _POOR_SIGMAS
-    )
-    status[poor] = Status.POOR_FIT
+    status[is_poor(summary[:, records.CHI2], summary[:, records.CHI2_EXCESS])] = Status.POOR_FIT
     return status
+
+
+def flags_of(summary: Floats, lightning: bool, others: Any) -> NDArray[np.int32]:
+    """The caveats of each row of a summary, with `others`."""
+    conditions = {
+        Flag.LIGHTNING_CHANNEL: np.full(len(summary), lightning),
+        Flag.SEVERAL_PULSES: summary[:, records.PULSES] > 1,
+        Flag.MISSING_SAMPLES: summary[:, records.MISSING] > 0,
+        Flag.SPIKES_REMOVED: summary[:, records.SPIKES] > 0,
+        Flag.CUT_OFF: summary[:, records.CUT_OFF] > 0,
+        Flag.AFTERGLOW: summary[:, records.AFTERGLOW] > _POOR_SIGMAS,
+        Flag.DRIFT: np.abs(summary[:, records.DRIFT]) > 0,
+        Flag.DOUBLET: summary[:, records.DOUBLET] > 0,
+    }
+    own = np.sum([int(flag) * holds for flag, holds in conditions.items()], 0)
+    return np.asarray(own | others, np.int32)
+
+
+def samples_on_time(
+    cases: Cases, data: Recording, summary: Floats, windows: list[Window], trim: bool
+) -> tuple[slice, dict[Hashable, xr.Variable]]:
+    """The part of the signal's time axis that the windows span, and what lies on it."""
+    starts, first, stop = summary[:, records.WINDOW_START], 0, data.counts.shape[1]
+    if trim and not np.isnan(starts).all():
+        first, stop = int(np.nanmin(starts)), int(np.nanmax(summary[:, records.WINDOW_STOP]))
+    within_memory("The fitted signal", 5 * len(starts) * (stop - first), "Invert fewer cases")
+    fitted, residual = np.full((2, len(starts), stop - first), np.nan)
+    for members, mean, used in windows:
+        rows, columns = np.nonzero(lit := ~np.isnan(mean))
+        where = members[rows], starts[members[rows]].astype(int) - first + columns
+        fitted[where] = mean[lit] + summary[members[rows], records.DRIFT] * columns
+        residual[where] = (used[lit] - mean[lit]) / np.sqrt(np.maximum(mean[lit], 1.0))
+    span = slice(*np.searchsorted(data.ticks, [first, stop]))
+    ticks = data.ticks[span]
+    return span, {
+        "observed": cases.label(
+            data.in_units(data.counts[:, ticks][data.rows]), "time", units=data.units
+        ),
+        "fitted": cases.label(data.in_units(fitted[:, ticks - first]), "time", units=data.units),
+        "residual": cases.label(residual[:, ticks - first], "time", units="1"),
+    }
 
 
 def _decayed(source: Floats, rates: Floats, width: float) -> Floats:
@@ -59,7 +103,7 @@ class Results:
         self.scale, self.by_gcv = np.full(cases.size, np.nan), np.zeros(cases.size)
         self.source, self.source_std, self.visible = np.full((3, cases.size, cells), np.nan)
         self.singular_values, self.picard = np.full((2, cases.size, cells * hanson), np.nan)
-        self.windows: list[tuple[NDArray[np.intp], Fits]] = []
+        self.windows: list[Window] = []
 
     def add(
         self, members: NDArray[np.intp], model: Model, fits: Fits, spectra: Spectra | None
@@ -72,51 +116,11 @@ class Results:
         self.visible[members[self.status[members] <= Status.POOR_FIT]] = 0.0
         self.source[members, cells], self.source_std[members, cells] = fits.source, fits.source_std
         self.visible[members, cells] = fits.visible
-        self.windows.append((members, fits))
+        self.windows.append((members, fits.fitted, fits.used))
         if spectra is not None:
             self.singular_values[members, : len(model.cells)] = spectra.singular_values
             self.picard[members, : len(model.cells)] = spectra.picard
             self.by_gcv[members] = spectra.by_gcv
-
-    def flags(self, lightning: bool) -> NDArray[np.int32]:
-        """The caveats of each case."""
-        summary = self.summary
-        conditions = {
-            Flag.LIGHTNING_CHANNEL: np.full(len(summary), lightning),
-            Flag.SEVERAL_PULSES: summary[:, records.PULSES] > 1,
-            Flag.MISSING_SAMPLES: summary[:, records.MISSING] > 0,
-            Flag.SPIKES_REMOVED: summary[:, records.SPIKES] > 0,
-            Flag.CUT_OFF: summary[:, records.CUT_OFF] > 0,
-            Flag.AFTERGLOW: summary[:, records.AFTERGLOW] > _POOR_SIGMAS,
-            Flag.RANK_BY_GCV: self.by_gcv > 0,
-        }
-        return np.sum([int(flag) * holds for flag, holds in conditions.items()], 0, np.int32)
-
-    def _on_time(self, data: Recording, trim: bool) -> tuple[slice, dict[Hashable, xr.Variable]]:
-        """The part of the signal's time axis that the windows span, and what lies on it."""
-        starts = self.summary[:, records.WINDOW_START]
-        first, stop = 0, data.counts.shape[1]
-        if trim and not np.isnan(starts).all():
-            first, stop = (
-                int(np.nanmin(starts)),
-                int(np.nanmax(self.summary[:, records.WINDOW_STOP])),
-            )
-        within_memory("The fitted signal", 5 * len(starts) * (stop - first), "Invert fewer cases")
-        fitted, used = np.full((2, len(starts), stop - first), np.nan)
-        for members, fits in self.windows:
-            rows, columns = np.nonzero(~np.isnan(fits.fitted))
-            where = members[rows], starts[members[rows]].astype(int) - first + columns
-            fitted[where], used[where] = fits.fitted[rows, columns], fits.used[rows, columns]
-        span = slice(*np.searchsorted(data.ticks, [first, stop]))
-        ticks, size = data.ticks[span], data.one_count[:, None]
-        fitted, used = fitted[:, ticks - first], used[:, ticks - first]
-        residual = (used - fitted) / np.sqrt(np.maximum(fitted, 1.0))
-        label = self.cases.label
-        return span, {
-            "observed": label(data.counts[:, ticks][data.rows] * size, "time", units=data.units),
-            "fitted": label(fitted * size, "time", units=data.units),
-            "residual": label(residual, "time", units="1"),
-        }
 
     def dataset(
         self, data: Recording, time: Floats, flux_per_count: Floats, rates: Floats, width: float,
@@ -126,7 +130,7 @@ class Results:
         label, column = self.cases.label, self.summary.T
         rate = flux_per_count / self.scale  # photons/s for one unit of the kernel's unknowns
         source = self.source * rate[:, None]
-        span, on_time = self._on_time(data, trim)
+        span, on_time = samples_on_time(self.cases, data, self.summary, self.windows, trim)
         variables: dict[Hashable, Any] = {
             "source": label(source, "emission_time", units=RATE, decay_removed=1),
             "source_std": label(self.source_std * rate[:, None], "emission_time", units=RATE),
@@ -143,7 +147,7 @@ class Results:
             "photons_end_s": (column[records.TOTAL_STOP] * width, "s"),
             "birth_time_s": (data.start + column[records.BIRTH] * data.interval, "s"),
             "birth_time_std_s": (column[records.BIRTH_STD] * data.interval, "s"),
-            "background": (column[records.BACKGROUND] * data.one_count, data.units),
+            "background": (data.in_units(column[records.BACKGROUND]), data.units),
             "background_std": (column[records.BACKGROUND_STD] * data.one_count, data.units),
             "chi2_reduced": (column[records.CHI2], "1"),
             "effective_parameters": (column[records.PARAMETERS], "1"),
@@ -165,7 +169,8 @@ class Results:
             )
         variables |= {name: label(np.array(v), units=units) for name, (v, units) in scalars.items()}
         variables["status"] = label(self.status, **status_attributes())
-        variables["flags"] = label(self.flags(lightning), **flag_attributes())
+        others = data.flags | (self.by_gcv > 0) * int(Flag.RANK_BY_GCV)
+        variables["flags"] = label(flags_of(self.summary, lightning, others), **flag_attributes())
         centres = width * (np.arange(source.shape[1]) + 0.5)
         coords = {name: value for name, value in self.cases.coords.items() if name not in variables}
         for name in set(variables) & set(self.cases.dims):  # an option that was given as a list

@@ -1,6 +1,7 @@
 """The steps of the paper's inversion, one by one, on labelled arrays (docs/hanson.md)."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from .._blas import one_blas_thread
 from .._checks import within_memory
 from .._labels import Cases, along, parameter, provenance, time_coordinate
+from .._lazy import blockwise, is_lazy
 from .._units import FLUX, RATE, time_axis
 from ..catalogue import resolve
 from ..errors import InputError
@@ -58,10 +60,18 @@ def wiener_deconvolve(
     of `deconvolved` is correlated, with covariance filter · diag(sample_std²) · filterᵀ.
     """
     channel, signal = resolve(photometer), along("signal", signal, "time")
-    level, altitude = (
-        parameter("background", background, 0.0),
-        parameter("altitude_km", altitude_km, 30, 150),
-    )
+    given = {
+        "signal": signal,
+        "background": background,
+        "variance": variance,
+        "altitude_km": altitude_km,
+    }
+    if is_lazy(*given.values()):
+        return blockwise(
+            partial(wiener_deconvolve, photometer=channel, quenching=quenching), **given
+        )
+    level = parameter("background", background, 0.0)
+    altitude = parameter("altitude_km", altitude_km, 30, 150)
     if variance is None:
         variance = signal.rolling(time=3, center=True, min_periods=1).mean()
     labelled = [value for value in (level, altitude) if isinstance(value, xr.DataArray)]
@@ -75,8 +85,8 @@ def wiener_deconvolve(
     within_memory("The Wiener filters", cases.size * size**2, "Use fewer cases")
     data = record(signal, channel, cases)
     expected, rows = cases.rows(variance.broadcast_like(signal).sel(time=signal.time), "time")
-    expected = np.maximum(expected[rows] / data.one_count[:, None], 0.0)
-    counts = data.counts[data.rows][:, data.ticks] - (cases.flat(level) / data.one_count)[:, None]
+    expected = np.maximum(data.in_counts(expected[rows]), 0.0)
+    counts = data.counts[data.rows][:, data.ticks] - data.in_counts(cases.flat(level))[:, None]
     std = np.where(np.isnan(counts), np.nan, np.sqrt(expected + LEAST_VARIANCE))
     held, kept = decay_weights(decay_rates(channel, cases.flat(altitude), quenching), data.interval)
     filters = np.zeros((cases.size, size, size))
@@ -139,6 +149,8 @@ def weighted_svd(kernel: xr.DataArray, deconvolved: xr.Dataset) -> xr.Dataset:
     """
     if not isinstance(deconvolved, xr.Dataset) or "filter" not in deconvolved:
         raise InputError("deconvolved has no filter. Give the result of wiener_deconvolve.")
+    if is_lazy(kernel, deconvolved):
+        return blockwise(weighted_svd, 1.0, kernel=kernel, deconvolved=deconvolved)
     along("kernel", kernel, "emission_time")
     if kernel.attrs.get("units") != "m-2" or kernel.sizes.get("time") != deconvolved.sizes["time"]:
         raise InputError("The kernel must be in m-2, with one row for each of the signal's times.")
@@ -174,6 +186,8 @@ def truncated_svd(svd: xr.Dataset, *, rank: int | str = "discrepancy") -> xr.Dat
     rule = check_rank(rank)
     if not isinstance(svd, xr.Dataset) or "right_vectors" not in svd:
         raise InputError("svd has no right_vectors. Give the result of weighted_svd.")
+    if is_lazy(svd):
+        return blockwise(partial(truncated_svd, rank=rule), 1.0, svd=svd)
 
     def solve(values: Floats, picard: Floats, right: Floats, rest: float, goal: float) -> Any:
         count = int(np.count_nonzero(values > 0))

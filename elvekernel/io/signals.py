@@ -1,6 +1,8 @@
 """Recordings and sources from files, and signals to files."""
 
+import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,8 @@ from ..errors import InputError
 from ..photometers import Photometer
 from .atomic import PathLike
 from .columns import Table, option, words
+from .frames import is_mmia
+from .mmia import read_mmia
 from .netcdf import is_netcdf, load, save
 from .tables import read_table, write_table
 from .text import existing_file
@@ -98,6 +102,20 @@ def _times(table: Table, column: int, units: str | None) -> tuple[Any, str | Non
     return table.numbers(column) / round(1 / unit.factor, 6), None
 
 
+def _unrounded(time: Any) -> Any:
+    """Even steps, if the stamps are those of a steady clock with too few digits to differ."""
+    steps = np.diff(time)
+    if steps.size < 20 or not (steps >= 0).all() or not 0.1 < np.mean(steps == 0) < 0.999:
+        return time
+    rows, quantum = np.arange(time.size), steps[steps > 0].min()
+    rate = 1.0 / np.polyfit(rows, time - time[0], 1)[0]
+    for digits in range(1, 5):
+        clock = rows / float(f"{rate:.{digits}g}")
+        if np.ptp(miss := time - clock) <= 1.001 * quantum:
+            return clock + 0.5 * (miss.min() + miss.max())
+    return time
+
+
 def curve_from_table(
     table: Table, axis: str, bases: tuple[str, ...], channel: Channel, units: str | None,
     time_column: str | int | None = None, time_units: str | None = None,
@@ -127,7 +145,7 @@ def curve_from_table(
     else:
         time, origin = _times(table, clock, time_units)
         kept = ~(np.isnan(time) & np.isnan(values))
-        time, values = time[kept], values[kept]
+        time, values = _unrounded(time[kept]), values[kept]
     coords: dict[str, Any] = {axis: time_coordinate(axis, increasing(f"{table.path}: time", time))}
     if "elvekernel_format" in table.notes and re.fullmatch(
         r"[\d.e+-]+", table.notes.get("one_count", "")
@@ -176,7 +194,7 @@ def _named(array: xr.DataArray, name: str, file: Path) -> xr.DataArray:
 
 
 def read_signal(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     channel: Channel = None,
     *,
     units: str | None = None,
@@ -191,7 +209,8 @@ def read_signal(
 ) -> xr.DataArray:
     """One channel of a recording, on `time` in seconds and in the file's units (docs/files.md).
 
-    path: a text table, .xlsx, .npy, .mat or netCDF.
+    path: a text table, .xlsx, .npy, .mat or netCDF; or ASIM MMIA level 1 as CDF or FITS, of which
+        a list is joined into one record.
     channel: a column's name or a word of it, its number from 0, or the photometer that it is
         named for. It may be left out if there is only one.
     units, time_units: where the header does not give them. Units are never guessed.
@@ -201,12 +220,17 @@ def read_signal(
     delimiter, decimal, encoding: for a text file that is ambiguous.
     sheet: the worksheet, or the MATLAB variable.
     """
-    file = existing_file(path)
-    if is_netcdf(file):
-        if exclude is not None:
-            raise InputError(
-                f"exclude={exclude!r} is for tables. In netCDF, store NaN for such samples."
-            )
+    files = [existing_file(p) for p in ([path] if isinstance(path, str | os.PathLike) else path)]
+    if len(files) != 1 and not (files and all(map(is_mmia, files))):
+        raise InputError(
+            f"{len(files)} files were given, and only MMIA files are joined. Give one."
+        )
+    file = files[0]
+    if exclude is not None and (is_mmia(file) or is_netcdf(file)):
+        raise InputError(f"exclude={exclude!r} is for tables, and {file} is none. Leave it out.")
+    if is_mmia(file):
+        signal = read_mmia(files, channel, units)
+    elif is_netcdf(file):
         signal = _from_netcdf(file, "time", SIGNAL_BASES, channel, units, time_units)
     else:
         table = read_table(

@@ -17,8 +17,8 @@ from .atomic import PathLike, atomic_path
 from .columns import Table
 from .containers import first_bytes, read_matlab, read_numpy, spreadsheet_text
 from .layout import COMMENT, MISSING, SPACES, Layout, sniff, split_line
-from .netcdf import check_format
 from .text import existing_file, read_utf8
+from .versions import check_format
 
 _HEAD_BYTES, _HEAD_LINES = 2**20, 1000
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}

@@ -48,3 +48,18 @@ def decayed_share(x: float) -> float:
     value *= 2.0 - value
     value *= 2.0 - value
     return value * (2.0 - value)
+
+
+@inline
+def sine(x: float) -> float:
+    """sin(x) for 0 <= x <= π/2, to 1e-15: its Taylor series."""
+    y = x * x
+    value = 1.0 / 355687428096000.0 - y * (1.0 / 121645100408832000.0)
+    value = 1.0 / 1307674368000.0 - y * value
+    value = 1.0 / 6227020800.0 - y * value
+    value = 1.0 / 39916800.0 - y * value
+    value = 1.0 / 362880.0 - y * value
+    value = 1.0 / 5040.0 - y * value
+    value = 1.0 / 120.0 - y * value
+    value = 1.0 / 6.0 - y * value
+    return x * (1.0 - y * value)

@@ -8,7 +8,7 @@ from .jit import Floats, inline, kernel
 
 _BLOCK = 100e-6  # over which counts are averaged before outliers are clipped
 _STRETCH = 10e-3  # over which the background is taken to be steady
-_GAP = 300e-6  # of background that ends a pulse
+_GAP = 300e-6  # of background that ends a pulse; missing samples count for a quarter
 
 # Columns of a table of pulses. The first four are sample indices; `STOP` is exclusive.
 START, RISE, PEAK, STOP, HEIGHT, EXCESS, SIGNIFICANCE = range(7)
@@ -115,12 +115,14 @@ def find_pulses(counts: Floats, levels: Floats, interval: float, threshold: floa
             continue
         start = stop = i
         score = best = total = expected = strongest = 0.0
-        while i < counts.size and score >= 0.0 and (i - stop) * interval < _GAP:
+        lull = 0.0
+        while i < counts.size and score >= 0.0 and lull < _GAP:
+            lull += 0.25 * interval if math.isnan(counts[i]) else interval
             if not math.isnan(counts[i]):
                 score += counts[i] - levels[i] - slack
                 total, expected = total + counts[i], expected + levels[i]
                 if score > best:
-                    best, stop = score, i + 1
+                    best, stop, lull = score, i + 1, 0.0
                     if (total - expected) ** 2 > threshold**2 * expected:
                         strongest = max(strongest, significance(total, expected))
             i += 1

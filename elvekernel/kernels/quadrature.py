@@ -15,7 +15,21 @@ def _rules() -> tuple[Floats, Floats]:
     return nodes, weights
 
 
+def _kronrod() -> Floats:
+    """Nodes and weights of the 15-point rule, and their excess over the 7-point Gauss rule's."""
+    legendre = np.polynomial.legendre
+    x, w = legendre.leggauss(MAX_ORDER)
+    basis = legendre.legvander(x, 8)  # the new nodes are the roots of P8 + ..., orthogonal to P7 Pk
+    products = (basis[:, 1:8:2] * (w * basis[:, 7])[:, None]).T @ basis[:, ::2]
+    series = np.zeros(9)
+    series[::2] = np.r_[np.linalg.solve(products[:, :4], -products[:, 4]), 1.0]
+    nodes = np.r_[2.0 * NODES[7, :7] - 1.0, legendre.legroots(series).real]
+    weights = np.linalg.solve(legendre.legvander(nodes, 14).T, np.eye(15)[0])
+    return np.array([0.5 * (nodes + 1.0), weights, weights - WEIGHTS[7, :15]])
+
+
 NODES, WEIGHTS = _rules()  # [order, node]
+KRONROD = _kronrod()
 
 
 @kernel

@@ -19,10 +19,9 @@ from .pulses import (
     remove_spikes,
     significance,
 )
+from .segments import BIRTH_SEARCH, free_span, pick_pulse, quiet_counts, remove_drift
 from .window import COUNT_SHIFT, Response, Window, make_window
 
-BIRTH_SEARCH = 300e-6  # how long before a pulse shows its first light may have come
-_QUIET_SPAN = 3e-3  # on each side of the window, to measure the background in
 _AFTERGLOW_SPAN = 500e-6
 _UNSEEN = 1e-6  # a visible fraction below the kernel's tolerance is zero
 
@@ -30,8 +29,8 @@ _UNSEEN = 1e-6  # a visible fraction below the kernel's tolerance is zero
 (
     OUTCOME, PULSE, PULSES, PULSE_SIGNIFICANCE, SPIKES, CUT_OFF, WINDOW_START, WINDOW_STOP,
     BIRTH, BIRTH_STD, BACKGROUND, BACKGROUND_STD, CHI2, CHI2_EXCESS, PARAMETERS, REGULARISATION,
-    ORDER, TOTAL, TOTAL_STD, TOTAL_START, TOTAL_STOP, MISSING, AFTERGLOW, COLUMNS,
-) = range(24)  # fmt: skip
+    ORDER, TOTAL, TOTAL_STD, TOTAL_START, TOTAL_STOP, MISSING, AFTERGLOW, DRIFT, DOUBLET, COLUMNS,
+) = range(26)  # fmt: skip
 FITTED, NO_PULSE, TOO_FEW_SAMPLES, NOT_CONVERGED = range(4)  # outcomes
 
 
@@ -57,39 +56,36 @@ class Fits(NamedTuple):
 
 
 @kernel
-def _quiet_counts(
-    counts: Floats, pulses: Floats, start: int, stop: int, interval: float
-) -> tuple[float, float]:
-    """Sum and number of the samples near the window and clear of pulses.
-
-    Those after it may hold an afterglow, so they serve only if there are too few before it.
-    """
-    span, guard = int(_QUIET_SPAN / interval), int(BIRTH_SEARCH / interval)
-    total = number = 0.0
-    for low, high in ((max(start - span, 0), start), (stop, min(stop + span, counts.size))):
-        if number * interval > 0.1 * _QUIET_SPAN:
-            break
-        quiet = np.ones(high - low, np.bool_)
-        for p in range(pulses.shape[0]):
-            for i in range(
-                max(int(pulses[p, START]), low), min(int(pulses[p, STOP]) + guard, high)
-            ):
-                quiet[i - low] = False
-        for i in range(low, high):
-            if quiet[i - low] and not math.isnan(counts[i]):
-                total, number = total + counts[i], number + 1.0
-    return total, number
+def describe_window(
+    raw: Floats, counts: Floats, pulses: Floats, chosen: int, start: int, stop: int, summary: Floats
+) -> bool:
+    """Note the pulse and what its window lacks. False if too few samples are left."""
+    summary[PULSES], summary[PULSE] = pulses.shape[0], chosen
+    summary[PULSE_SIGNIFICANCE] = pulses[chosen, SIGNIFICANCE]
+    samples = spikes = 0
+    for i in range(start, stop):
+        samples += not math.isnan(counts[i])
+        spikes += math.isnan(counts[i]) and not math.isnan(raw[i])
+    if samples < 4:
+        return False
+    summary[SPIKES], summary[WINDOW_START], summary[WINDOW_STOP] = spikes, start, stop
+    summary[MISSING] = stop - start - samples - spikes
+    summary[CUT_OFF] = pulses[chosen, START] == 0 or pulses[chosen, STOP] >= counts.size - 1
+    return True
 
 
 @kernel
-def _pick_pulse(pulses: Floats, wanted: int, start: float, stop: float) -> int:
-    """The wanted or the most significant pulse among those that overlap [start, stop]; or -1."""
-    best = -1
-    for p in range(pulses.shape[0]):
-        allowed = pulses[p, STOP] > start and pulses[p, START] < stop and wanted in (-1, p)
-        if allowed and (best < 0 or pulses[p, SIGNIFICANCE] > pulses[best, SIGNIFICANCE]):
-            best = p
-    return best
+def _has_two_peaks(source: Floats, std: Floats) -> bool:
+    """Whether a valley lies well below a peak on each side, both of which matter."""
+    later, earlier = np.zeros(source.size + 1), 0.0
+    for j in range(source.size - 1, -1, -1):
+        later[j] = max(later[j + 1], source[j] - std[j])
+    for j in range(source.size):
+        earlier = max(earlier, source[j] - std[j])
+        lesser = min(earlier, later[j])
+        if lesser > 0.1 * later[0] and source[j] + 2.0 * std[j] < 0.85 * lesser:
+            return True
+    return False
 
 
 @kernel
@@ -115,6 +111,9 @@ def _store_cells(
             out.source[record, j], out.source_std[record, j] = fit.x[j], math.sqrt(errors[j])
         if visible[j] >= 0.5 * most and most > 0.0:
             first, stop = min(first, j), j + 1
+    summary[DOUBLET] = _has_two_peaks(
+        out.source[record, first:stop], out.source_std[record, first:stop]
+    )
     if options.total_cells >= 0:
         stop = min(options.total_cells, cells)
     if stop <= first:
@@ -177,35 +176,25 @@ def _fit_record(
     earliest = latest = birth
     start, stop = 0, counts.size
     if math.isnan(birth):
-        chosen = _pick_pulse(pulses, options.pulse, start, stop)
+        chosen = pick_pulse(pulses, options.pulse, 0.0, float(stop))
     else:
         light, dark = birth + response.first_light, birth + response.last_sample
-        chosen = _pick_pulse(pulses, options.pulse, light, dark)
+        chosen = pick_pulse(pulses, options.pulse, light, dark)
     if chosen < 0:
         return NO_PULSE
-    summary[PULSE], summary[PULSE_SIGNIFICANCE] = chosen, pulses[chosen, SIGNIFICANCE]
     if math.isnan(birth):
         latest = pulses[chosen, RISE] + 1.0 - response.first_light
         onset = max(pulses[chosen, START], pulses[chosen, RISE] - BIRTH_SEARCH / interval)
         earliest = onset - BIRTH_SEARCH / interval - response.first_light
-        if chosen > 0:
-            start = int(pulses[chosen - 1, STOP])
-        if chosen + 1 < pulses.shape[0]:
-            stop = int(pulses[chosen + 1, START] - 0.2 * BIRTH_SEARCH / interval)
+        start, stop = free_span(pulses, chosen, counts.size, interval)
     start = max(start, math.floor(earliest + response.first_light) - 1)
     free_until = min(stop, counts.size)
     stop = min(stop, math.floor(latest + response.last_sample), start + out.fitted.shape[1])
-    samples = spikes = 0
-    for i in range(start, stop):
-        samples += not math.isnan(counts[i])
-        spikes += math.isnan(counts[i]) and not math.isnan(raw[i])
-    if samples < 4:
+    if not describe_window(raw, counts, pulses, chosen, start, stop, summary):
         return TOO_FEW_SAMPLES
-    summary[SPIKES], summary[WINDOW_START], summary[WINDOW_STOP] = spikes, start, stop
-    summary[MISSING] = stop - start - samples - spikes
-    summary[CUT_OFF] = pulses[chosen, START] == 0 or pulses[chosen, STOP] >= counts.size - 1
-
-    quiet = _quiet_counts(counts, pulses, start, stop, interval)
+    known = not math.isnan(background)
+    summary[DRIFT] = 0.0 if known else remove_drift(counts, pulses, start, stop, interval)
+    quiet = quiet_counts(counts, pulses, start, stop, interval)
     window = make_window(counts, start, stop, quiet, background, response.table.shape[1])
     best = choose(window, response, earliest, latest)
     weight = best.log_weight + options.log_smoothing

@@ -80,24 +80,26 @@ def cosine_primitive(t: float, tau: float, t_inf: float, t_sup: float, height: f
     return 0.5 * height / (p * q) * ((p + q) * angle - (p - q) * math.sqrt(lesser * (1.0 - lesser)))
 
 
+@inline
+def cell_value(ring: Ring, start: float, end: float, tau: float, cosine: bool) -> float:
+    """The bare kernel of the cell [start, end], from first light on."""
+    t_inf, t_sup, scale = roots(ring, tau)
+    lower = min(max(start, tau - ring.reach), end)
+    if cosine:
+        upper = cosine_primitive(end, tau, t_inf, t_sup, ring.height)
+        return scale * (upper - cosine_primitive(lower, tau, t_inf, t_sup, ring.height))
+    return scale * (primitive(end, tau, t_inf, t_sup) - primitive(lower, tau, t_inf, t_sup))
+
+
 @kernel
 def cell_values(ring: Ring, start: float, end: float, tau: Floats, out: Floats) -> None:
-    """The bare kernel of the cell [start, end] at each tau, none of them before first light."""
+    """`cell_value` at each tau."""
     if ring.cosine:
         for k in range(tau.size):
-            t_inf, t_sup, scale = roots(ring, tau[k])
-            lower = min(max(start, tau[k] - ring.reach), end)
-            out[k] = scale * (
-                cosine_primitive(end, tau[k], t_inf, t_sup, ring.height)
-                - cosine_primitive(lower, tau[k], t_inf, t_sup, ring.height)
-            )
+            out[k] = cell_value(ring, start, end, tau[k], True)
     else:
         for k in range(tau.size):
-            t_inf, t_sup, scale = roots(ring, tau[k])
-            lower = min(max(start, tau[k] - ring.reach), end)
-            out[k] = scale * (
-                primitive(end, tau[k], t_inf, t_sup) - primitive(lower, tau[k], t_inf, t_sup)
-            )
+            out[k] = cell_value(ring, start, end, tau[k], False)
 
 
 @inline

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Integers, inline, kernel, reduction
+from .jit import Floats, Integers, inline, kernel, lean, reduction
 
 
 class Sampling(NamedTuple):
@@ -60,7 +60,7 @@ def plan_sampling(time: Floats, exposure: float, decay_rate: float) -> Sampling:
     return Sampling(bounds[: last + 1], lower, upper, released, decay_rate)
 
 
-@kernel
+@lean
 def count_not_above(values: Floats, x: float) -> int:
     """How many of the increasing `values` are <= x."""
     low, high = 0, values.size

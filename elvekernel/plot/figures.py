@@ -35,6 +35,7 @@ def axis_label(name: object, array: xr.DataArray) -> str:
     """A name with the array's units."""
     words = str(array.attrs.get("units", "1")).split()
     units = " ".join(_SYMBOLS.get(word, word) for word in words)
+    name = str(name).removesuffix(f"_{units.lower()}").removesuffix("_deg")
     return plain(name if units == "1" else f"{name} ({units})")
 
 

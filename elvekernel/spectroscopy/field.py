@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,18 @@ import xarray as xr
 
 from .._checks import one_of
 from .._labels import groups, provenance
+from .._lazy import blockwise, is_lazy
 from ..bands import Constants, cascade_to_b3, checked_constants
 from ..errors import ElveWarning, InputError
 from ..kernels.jit import Floats
 from ..status import Status, status_attributes
-from .production import Productions, present_bands, solve_productions
+from .production import (
+    LAZY_ARGUMENTS,
+    Productions,
+    lazy_arguments,
+    present_bands,
+    solve_productions,
+)
 from .rates import SHIPPED, Rates, resolve_rates
 from .ratios import COLUMNS, LEAST_SENSITIVITY, PAIRS, Lookup, Pair, checked_pair, ratio_curve
 
@@ -117,11 +125,15 @@ def reduced_field(
     `ratio_std`, `sensitivity` and `status`; and the curve `model_ratio` on `model_field`.
     Where `status` is not OK the fields are NaN.
     """
-    present, table, kinetics = (
-        present_bands(bands),
-        resolve_rates(rates),
-        checked_constants(constants),
-    )
+    options = {name: value for name, value in locals().items() if name not in LAZY_ARGUMENTS}
+    present, table = present_bands(bands), resolve_rates(rates)
+    if is_lazy(bands, altitude_km):
+        options["rates"] = table
+        return blockwise(
+            partial(reduced_field, **options),
+            **lazy_arguments(bands, altitude_km),
+        )
+    kinetics = checked_constants(constants)
     halo = one_of("event", event or bands.attrs.get("event", "elve"), EVENTS) == "halo"
     pairs, several = _pairs(pair, present, table, halo)
     needed = {band for p in pairs for band in p}

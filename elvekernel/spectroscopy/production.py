@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 
 from .._checks import number, within_memory
 from .._labels import Cases, along, parameter, provenance, time_coordinate
+from .._lazy import blockwise, is_lazy
 from .._tables import air_density
 from .._units import FLUX, RATE, time_axis, unit_of
 from ..bands import BANDS, Constants, cascade_to_b3, checked_constants, e_state_rates
@@ -19,6 +21,7 @@ from .smoothing import derivative_matrix, scatter, smoothing_matrix
 
 _SMOOTHING_SAMPLES, _LONGEST_SMOOTHING = 3, 30e-6
 _ELVE_ALTITUDE = 88.0
+LAZY_ARGUMENTS = ("bands", "altitude_km")
 
 
 class Production(NamedTuple):
@@ -55,6 +58,20 @@ def present_bands(bands: Any) -> list[str]:
             f"bands holds none of {', '.join(BANDS)}. Give an xarray.Dataset with such variables."
         )
     return names
+
+
+def lazy_arguments(bands: xr.Dataset, altitude_km: Any) -> dict[str, Any]:
+    """For `blockwise`: the variables that are used, and the altitude."""
+    altitude = _altitude(bands, altitude_km)
+    names = [name for band in BANDS for name in (band, f"{band}_std") if name in bands]
+    return {"bands": bands[names], "altitude_km": altitude}
+
+
+def _altitude(bands: xr.Dataset, given: Any) -> Any:
+    if given is not None:
+        return given
+    own = bands.get("altitude_km", bands.get("elve_altitude_km", _ELVE_ALTITUDE))
+    return own.reset_coords(drop=True) if isinstance(own, xr.DataArray) else own
 
 
 def _decay_is_removed(light: xr.DataArray, axis: str, stated: bool | None) -> bool:
@@ -105,11 +122,7 @@ def solve_productions(
     """The production of the named bands. FPS loses its cascade only if SPS is among them."""
     axis = "time" if "time" in bands[names[0]].dims else "emission_time"
     time = time_axis(axis, along(names[0], bands[names[0]], axis)[axis], 3)
-    if altitude_km is None:
-        altitude_km = bands.get("altitude_km", bands.get("elve_altitude_km", _ELVE_ALTITUDE))
-        if isinstance(altitude_km, xr.DataArray):
-            altitude_km = altitude_km.reset_coords(drop=True)
-    altitude = parameter("altitude_km", altitude_km, 30, 150, "Give it in km.")
+    altitude = parameter("altitude_km", _altitude(bands, altitude_km), 30, 150, "Give it in km.")
     cases = Cases({"altitude_km": altitude}, *(bands[name] for name in names))
     within_memory("The production rates", 30 * cases.size * time.size, "Use fewer cases")
     density = air_density(cases.flat(altitude))[:, None] * quenching
@@ -192,7 +205,10 @@ def production_rates(
     S = dn/dt + (A + QN) n - cascades, where n is the light over the band's Einstein coefficient.
     FPS needs SPS for the cascade from N2(C). The arguments are those of `reduced_field`.
     """
+    options = {name: value for name, value in locals().items() if name not in LAZY_ARGUMENTS}
     names = present_bands(bands)
+    if is_lazy(bands, altitude_km):
+        return blockwise(partial(production_rates, **options), **lazy_arguments(bands, altitude_km))
     if "FPS" in names and "SPS" not in names:
         raise InputError(
             "FPS is fed by the state that emits SPS. Give SPS too, or use reduced_field."

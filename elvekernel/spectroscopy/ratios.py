@@ -160,7 +160,7 @@ def field_from_ratio(
     bands, table = checked_pair(pair), resolve_rates(rates)
     curve = ratio_curve(bands, model, table, checked_constants(constants), field_range_td)
     field, sensitivity, status = xr.apply_ufunc(
-        Lookup.of(*curve, least_sensitivity),
+        Lookup.of(*curve, least_sensitivity).__call__,  # dask names its tasks after the function
         ratio if isinstance(ratio, xr.DataArray) else xr.DataArray(floats("ratio", ratio)),
         output_core_dims=[[], [], []], output_dtypes=[float, float, np.int8], dask="parallelized",
         keep_attrs="drop_conflicts",

@@ -10,6 +10,7 @@ import xarray as xr
 
 from .._checks import one_of
 from .._labels import along
+from .._lazy import is_lazy
 from .._tables import air_density
 from .._units import FLUX
 from ..bands import checked_constants
@@ -17,16 +18,16 @@ from ..catalogue import resolve
 from ..conversion import conversion_factor, one_count
 from ..errors import ElveWarning, InputError
 from ..geometry import Geometry
-from ..inverse.inversion import invert
 from ..photometers import Photometer, band_shares
+from ..spectroscopy.field import EVENTS, reduced_field
 from ..status import Status
-from .field import EVENTS, reduced_field
+from .inversion import invert
 
 Lights = list[tuple[xr.DataArray, xr.DataArray | None]]  # each channel's light and its noise
 _LEAST_QUIET = 5
 
 
-def _unmixing(channels: list[Photometer]) -> Any:
+def unmixing(channels: list[Photometer]) -> Any:
     """The matrix that turns the channels' photons into the photons of their bands."""
     bands = [channel.band for channel in channels]
     for channel in channels:
@@ -72,12 +73,12 @@ def _inverted(
             [f.significance.reset_coords(drop=True) for f in first], "channel"
         ).fillna(0)
         births = xr.concat([f.birth_time_s.reset_coords(drop=True) for f in first], "channel")
-        if births.isnull().all():
+        if not is_lazy(births) and births.isnull().all():
             raise InputError("No pulse was found in any channel. Check their units and areas.")
-        options["birth_time_s"] = births.isel(channel=weights.argmax("channel"))
+        options["birth_time_s"] = births.where(weights == weights.max("channel")).min("channel")
     fits = [fit(*record) for record in records]
     for channel, result in zip(channels, fits, strict=True):
-        if result.status.any():
+        if not is_lazy(result) and result.status.any():
             codes = ", ".join(
                 Status(code).name.lower() for code in np.unique(result.status) if code
             )
@@ -92,12 +93,13 @@ def _inverted(
 
 
 def _quiet_level(signal: xr.DataArray, quiet: xr.DataArray, channel: Photometer) -> xr.DataArray:
-    if (quiet.sum("time") < _LEAST_QUIET).any():
+    enough = quiet.sum("time") >= _LEAST_QUIET
+    if not is_lazy(enough) and not enough.all():
         raise InputError(
             f"The record of {channel.name} has under {_LEAST_QUIET} samples before the halo, so "
             "its background is unknown. Give background, which may be 0."
         )
-    return signal.where(quiet).mean("time")
+    return signal.where(quiet & enough).mean("time")
 
 
 def _direct(signals: list[xr.DataArray], channels: list[Photometer], levels: list[Any]) -> Lights:
@@ -161,7 +163,7 @@ def field_from_signals(
     levels = [
         background.get(key) if isinstance(background, Mapping) else background for key in signals
     ]
-    matrix, extra = _unmixing(channels), {}
+    matrix, extra = unmixing(channels), {}
     if one_of("event", event, EVENTS) == "halo":
         if inversion:
             raise InputError("A halo is not inverted. Leave the options of the inversion out.")
@@ -201,7 +203,9 @@ def field_from_signals(
         .assign(bands.data_vars)
         .assign(extra)
     )
-    return result.assign_attrs(photometers=", ".join(channel.name for channel in channels))
+    return result.unify_chunks().assign_attrs(
+        photometers=", ".join(channel.name for channel in channels)
+    )
 
 
 def _with_decay(

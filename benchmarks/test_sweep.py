@@ -1,0 +1,66 @@
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+import elvekernel as ek
+from benchmarks.conftest import peak_memory, svd_time
+
+
+def grid(offsets=50, realisations=10):
+    """Geometries × 20 currents × realisations."""
+    return {
+        "photometer": "ASIM/UV",
+        "offset_km": {"start": 0, "stop": 300, "num": offsets},
+        "observer_altitude_km": {"start": 400, "stop": 445, "num": 10},
+        "peak_current_ka": {"start": 80, "stop": 400, "num": 20, "log": True},
+        "realisations": realisations,
+    }
+
+
+def test_a_hundred_thousand_cases(timed, report):
+    assert np.mean(ek.sweep(**grid(3)).status == 0) > 0.9
+    ours = timed(lambda: ek.sweep(**grid(), workers=1), 1, False) / 1e5
+    report("a case of a sweep of 1e5, one thread / svd 128x96", ours, svd_time(), most=1)
+    report("its memory / budget", peak_memory(f"ek.sweep(**{grid()})"), 1000, "MB", most=1)
+
+
+def test_ten_times_the_cases(timed, report, tmp_path):
+    figures = []
+
+    def measure(offsets):
+        store, clock = str(tmp_path / f"{offsets}.zarr"), tmp_path / "seconds"
+        code = f"import time\nek.sweep(**{grid(1)})\nstart = time.perf_counter()\n"
+        code += f"ek.sweep(**{grid(offsets)}, store={store!r})\n"
+        memory = peak_memory(
+            code + f"open({str(clock)!r}, 'w').write(str(time.perf_counter() - start))"
+        )
+        figures.append((float(clock.read_text()), memory))
+
+    measure(50)
+    timed(lambda: measure(500), 1, False)
+    report("1e6 cases to a store / 1e5, time", figures[1][0], figures[0][0], "s", most=11)
+    report("1e6 cases to a store / 1e5, memory", figures[1][1], figures[0][1], "MB", most=1.3)
+
+
+def test_two_workers(timed, report):
+    """Against two processes that each run half of the cases, from a common start."""
+    code = f"import elvekernel as ek\nek.sweep(**{grid(1)})\nprint(flush=True)\ninput()\n"
+    code += f"ek.sweep(**{grid(25)}, workers=1)\nprint(flush=True)"
+
+    def independent():
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
+        pair = [subprocess.Popen([sys.executable, "-c", code], **pipes) for _ in range(2)]
+        [process.stdout.readline() for process in pair]
+        start = time.perf_counter()
+        [process.stdin.write(b"\n") for process in pair]
+        [process.stdout.readline() for process in pair]
+        elapsed = time.perf_counter() - start
+        assert [process.wait() for process in pair] == [0, 0]
+        return elapsed
+
+    ek.sweep(**grid(1))
+    ours = timed(lambda: ek.sweep(**grid(), workers=2), 3, False)
+    baseline = np.median([independent() for _ in range(3)])
+    report("two threads / two independent processes", ours, baseline, "s", faster=True, least=0.9)

@@ -1,0 +1,98 @@
+"""`elvekernel sweep`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import options as shared
+from .console import compile_notice, note, print_table
+
+_COUNTED = 10**7  # cases whose status is read back for the summary
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    from ..errors import InputError
+
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+
+        client = Client(address, timeout=10, set_as_default=False)
+    except ImportError:
+        raise InputError(
+            "--scheduler needs dask.distributed: pip install 'elvekernel[cluster]'."
+        ) from None
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No scheduler answers at {address} ({error}). Check the address."
+        ) from None
+    with client:
+        yield client
+
+
+def _print_estimate(plan: Any) -> None:
+    left = f", of which {int(plan.pending_cases):,} are left" * bool(
+        plan.pending_cases < plan.cases
+    )
+    time = timedelta(seconds=max(round(float(plan.estimated_time_s)), 1))
+    rows = {
+        "axes": " × ".join(f"{size} {dim}" for dim, size in plan.sizes.items()),
+        "cases": f"{int(plan.cases):,}{left}",
+        "simulations": int(plan.simulations),
+        "size": f"{int(plan.size_bytes) / 1e6:,.3f} MB",
+        "estimated time": f"{time} (h:mm:ss) on {int(plan.workers)} workers",
+    }
+    print_table(None, list(rows.items()))
+
+
+@click.command("sweep")
+@click.argument("file", type=shared.FILE)
+@shared.output_options("the finished sweep as netCDF")
+@click.option("--store", type=shared.FILE, help="Stream to this Zarr folder, or resume it.")
+@click.option("--scheduler", metavar="ADDRESS", help="Of a dask cluster, such as tcp://HOST:8786.")
+@click.option("--workers", type=int, help="Local threads.  [default: one for each core]")
+@click.option("--dry-run", is_flag=True, help="Only give cases, size and an estimate of the time.")
+@click.option("--plot-output", metavar="NAME", help="What to plot.  [default: source_error]")
+@click.option("--plot-x", metavar="AXIS", help="[default: the longest axis]")
+@click.option("--plot-y", metavar="AXIS", help="Makes maps instead of curves.")
+@click.option("--progress/--no-progress", default=None, help="[default: on a terminal]")
+def command(
+    file: Path, output: Path | None, plot: Path | None, scheduler: str | None, dry_run: bool,
+    **options: Any,
+) -> None:  # fmt: skip
+    """Run synthetic experiments over a grid.
+
+    FILE is TOML, whose keys are the keywords of elvekernel.sweep.
+    """
+    from ..plot.sweeps import plot_sweep
+    from ..status import tally
+    from ..sweeps.config import read_config
+    from ..sweeps.sweep import sweep
+
+    picture = {name: options.pop(f"plot_{name}") for name in ("output", "x", "y")}
+    settings, inputs = read_config(file)
+    if scheduler:
+        settings.pop("workers", None)
+    settings |= shared.given(options)
+    shared.check_targets(output, plot, *inputs, settings.get("store"))
+    if not (dry_run or output or plot or settings.get("store")):
+        raise click.UsageError("The results would be lost. Give -o, --store or --plot.")
+    try:
+        with _client(scheduler) as client, compile_notice():
+            grid = sweep(**settings, client=client, dry_run=dry_run)
+    except KeyboardInterrupt:
+        if settings.get("store"):
+            note(f"Stopped. The same command resumes {settings['store']}.")
+        raise
+    if dry_run:
+        return _print_estimate(grid)
+    shared.deliver(grid, output, plot, lambda result, path: plot_sweep(result, path, **picture))
+    outcome = tally(grid.status) or "all ok" if grid.status.size <= _COUNTED else "see `status`"
+    return click.echo(f"{grid.status.size:,} cases: {outcome}")

@@ -1,0 +1,86 @@
+"""Simulations kept on disk, under a key of all that affects them."""
+
+import hashlib
+import os
+import warnings
+import zipfile
+import zlib
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from .._parallel import Workers
+from .._progress import progress_bar
+from ..errors import ElveWarning, InputError
+from ..io.atomic import atomic_path
+from .atmosphere import Atmosphere
+from .compact import Elves
+from .elve import simulate_elve
+from .medium import describe
+from .stroke import Stroke
+
+Run = tuple[Stroke, Atmosphere]
+_INGREDIENTS = (
+    "bands.py", "electrodynamics/*.py", "kernels/maxwell.py", "kernels/plasma.py",
+    "spectroscopy/rates.py", "tables/*.csv",
+)  # fmt: skip
+
+
+@cache
+def _model_digest() -> str:
+    package = Path(__file__).parents[1]
+    paths = sorted(path for pattern in _INGREDIENTS for path in package.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+def cache_path(run: Run) -> Path:
+    """In ELVEKERNEL_CACHE, or else the user's cache folder."""
+    from platformdirs import user_cache_dir
+
+    key = hashlib.sha256(repr([_model_digest(), *map(describe, run)]).encode()).hexdigest()
+    folder = os.environ.get("ELVEKERNEL_CACHE") or user_cache_dir("elvekernel")
+    return Path(folder).expanduser() / f"elve-{key[:32]}.npz"
+
+
+def _recall(run: Run) -> Elves | None:
+    try:
+        with cache_path(run).open("rb") as file, np.load(file) as archive:
+            return Elves(dict(archive))
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error):
+        return None
+
+
+def _keep(run: Run, elves: Elves) -> None:
+    path = cache_path(run)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_path(path) as temporary:
+            np.savez_compressed(temporary, **elves.arrays)
+    except (OSError, InputError):
+        message = f"Simulations cannot be kept in {path.parent}. Set ELVEKERNEL_CACHE to a folder."
+        warnings.warn(message, ElveWarning, stacklevel=2)
+
+
+def _simulate(runs: Sequence[Run], index: int) -> Elves:
+    stroke, atmosphere = runs[index]
+    return Elves.of(simulate_elve(stroke, atmosphere=atmosphere, progress=False))
+
+
+def simulated(
+    runs: Sequence[Run], workers: Workers, progress: bool | None, *, volumes: bool = True
+) -> list[Elves]:
+    """Each run from the cache, or simulated and added to it; without `volumes`, only sources."""
+
+    def wanted(elves: Elves) -> Elves:
+        return Elves({k: v for k, v in elves.arrays.items() if volumes or "volume" not in k})
+
+    found = {k: wanted(elves) for k, run in enumerate(runs) if (elves := _recall(run))}
+    if missing := [k for k in range(len(runs)) if k not in found]:
+        with progress_bar(len(missing), "simulating", "elve", progress) as bar:
+            for k, elves in workers.each(_simulate, runs, missing):
+                _keep(runs[k], elves)
+                found[k] = wanted(elves)
+                bar.update()
+    return [found[k] for k in range(len(runs))]

@@ -1,0 +1,73 @@
+"""Simulated elves in the compact form of the library and the cache."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..forward.volume import DIMENSIONS
+
+# The volume is kept as one byte a cell: twelve steps to a doubling, down to 4e-7 of its maximum.
+# Rounding errs by 1.7% rms in a cell, and any sample of a signal is the sum of hundreds.
+_STEPS_PER_OCTAVE = 12
+_LEVELS = np.r_[0.0, 2.0 ** (np.arange(-254, 1) / _STEPS_PER_OCTAVE)].astype(np.float32)
+_GRID = ("band", "emission_time", "layer", "delay", "delay_width", "decay_rate_hz")
+_STACKED = ("current", "source", "peak_field", "brightest")
+
+
+@dataclass(frozen=True)
+class Elves:
+    """Simulations that differ in peak current alone, as arrays whose first axis is the current."""
+
+    arrays: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, event: xr.Dataset) -> "Elves":
+        """One simulation, with its rings merged in pairs."""
+        pairs = event[["volume", "front_time_s"]].coarsen(radius=2, boundary="trim")
+        volume, means = pairs.sum().volume.values, pairs.mean()
+        brightest = volume.max(axis=(1, 2, 3))
+        arrays = {name: event[name].values for name in _GRID} | {
+            "band": event.band.values.astype(str),
+            "radius": means.radius.values,
+            "radius_width": 2.0 * means.radius_width.values,
+            "front_time_s": means.front_time_s.values,
+            "current": np.array([event.attrs["peak_current_ka"]]),
+            "source": event.source.values[None].astype(np.float32),
+            "peak_field": event.peak_field.values[None].astype(np.float32),
+            "brightest": brightest[None],
+        }
+        for band, photons, most in zip(arrays["band"], volume, brightest, strict=True):
+            octaves = np.log2(np.maximum(photons / (most or 1.0), 1e-30))
+            codes = np.maximum(np.rint(255 + _STEPS_PER_OCTAVE * octaves), 0)
+            arrays[f"volume_{band}"] = codes[None].astype(np.uint8)
+        return cls(arrays)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Elves"]) -> "Elves":
+        """Several on one grid."""
+        first = parts[0].arrays
+        names = [name for name in first if name in _STACKED or name.startswith("volume_")]
+        return cls({**first, **{k: np.concatenate([p.arrays[k] for p in parts]) for k in names}})
+
+    def events(self, bands: Iterable[str]) -> list[xr.Dataset]:
+        """The emitting volume of each current, in those of the bands that it has."""
+        arrays, known = self.arrays, list(self.arrays["band"])
+        rows = [known.index(band) for band in bands if band in known]
+        coords = {name: arrays[name] for name in DIMENSIONS} | {"band": arrays["band"][rows]}
+        grid = xr.Dataset(
+            {
+                "front_time_s": (("layer", "radius"), arrays["front_time_s"]),
+                "decay_rate_hz": (("band", "layer"), arrays["decay_rate_hz"][rows]),
+                "radius_width": ("radius", arrays["radius_width"]),
+                "delay_width": ("delay", arrays["delay_width"]),
+            },
+            coords,
+        )
+        codes = np.stack([arrays[f"volume_{known[row]}"] for row in rows], axis=1)
+        return [
+            grid.assign(volume=(DIMENSIONS, _LEVELS[code] * most[rows, None, None, None]))
+            for code, most in zip(codes, arrays["brightest"], strict=True)
+        ]

@@ -1,0 +1,64 @@
+"""The options of an inversion, checked once, and the fit of the records of one view."""
+
+import math
+from typing import NamedTuple
+
+from .._checks import number, one_of, whole_number
+from ..errors import InputError
+from ..kernels.jit import Floats, Integers
+from ..kernels.records import Fits, Options, fit_records
+from .hanson import Spectra, refit
+from .response import Cells, Model
+from .svd import check_rank
+
+METHODS = ("poisson", "hanson")
+DEFAULT_THRESHOLD = 6.0
+
+
+def pulse_options(threshold_sigma: float, pulse: int | None, reject_spikes: bool) -> Options:
+    """Those that find the pulse."""
+    chosen = -1 if pulse is None else whole_number("pulse", pulse, 0, 10**9)
+    return Options(
+        number("threshold_sigma", threshold_sigma, 1.0), chosen, bool(reject_spikes), 0.0, -1
+    )
+
+
+class Settings(NamedTuple):
+    """What all records of an inversion share."""
+
+    hanson: bool
+    rank: int | str
+    cells: Cells
+    options: Options
+
+    @classmethod
+    def checked(
+        cls, method: str, rank: int | str, smoothing: float, cells: Cells, options: Options,
+        photons_end_s: float | None = None,
+    ) -> "Settings":  # fmt: skip
+        """From the keywords of `invert`."""
+        hanson, rule = one_of("method", method, METHODS) == "hanson", check_rank(rank)
+        if (hanson and smoothing != 1.0) or (not hanson and rule != "discrepancy"):
+            raise InputError(
+                f"method={method!r} does not use {'smoothing' if hanson else 'rank'}: rank belongs "
+                "to 'hanson' and smoothing to 'poisson'. Leave it out, or change the method."
+            )
+        options = options._replace(
+            log_smoothing=math.log(number("smoothing", smoothing, 1e-6, 1e6))
+        )
+        if photons_end_s is not None:
+            end = number(
+                "photons_end_s", photons_end_s, cells.width, cells.width * cells.size * (1 + 1e-9)
+            )
+            options = options._replace(total_cells=round(end / cells.width))
+        return cls(hanson, rule, cells, options)
+
+    def fit(
+        self, model: Model, counts: Floats, rows: Integers, births: Floats, backgrounds: Floats
+    ) -> tuple[Fits, Spectra | None]:
+        """The arguments are those of `fit_records`."""
+        fits, options = model.empty_fits(rows.size), self.options
+        if options.total_cells >= 0:
+            options = options._replace(total_cells=max(options.total_cells - model.cells.start, 0))
+        fit_records(counts, rows, births, backgrounds, model.response, options, fits)
+        return fits, refit(model.response, fits, self.rank) if self.hanson else None

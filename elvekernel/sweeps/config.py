@@ -1,0 +1,84 @@
+"""The keywords of `sweep` from a TOML file."""
+
+import inspect
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from .._checks import suggest
+from ..errors import InputError
+from ..io.netcdf import is_netcdf, load
+from ..io.profiles import read_profile, read_waveform
+from ..io.signals import read_source
+from ..io.text import existing_file, read_utf8
+from ..io.versions import check_format
+from .sweep import sweep
+
+_KEYS = [name for name in inspect.signature(sweep).parameters if name not in ("client", "dry_run")]
+_SWITCHES = ("blind", "cosine", "progress")
+_HINTS = (
+    (r"[“”„‘’]", "Use plain quotes."),
+    (r'"[^"]*\\', "Write a path with / or between single quotes."),
+    (r"=\s*[\d.]+,\d", "Use a decimal point, and put a list in [ ]."),
+    (r"=\s*(True|False)", "Write true and false in lower case."),
+    (r"=\s*\[?\s*[A-Za-z]", "Put text in quotes."),
+)
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    text = read_utf8(path).decode()
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        where = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(where[1]) - 1] if where else text.rstrip().rpartition("\n")[2]
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Correct it.")
+        raise InputError(
+            f"{path} is not valid TOML: {error}: {line.strip()[:80]!r}. {hint}"
+        ) from None
+
+
+def _source(path: Path, **options: Any) -> Any:
+    if not options and is_netcdf(existing_file(path)) and "volume" in (event := load(path)):
+        return event
+    return read_source(path, **options)
+
+
+def read_config(path: Path) -> tuple[dict[str, Any], list[Path]]:
+    """The keywords, and the files that were read. Paths are relative to the file's folder."""
+    settings, inputs = _parsed(path), [path]
+    check_format(path, settings)
+    settings.pop("elvekernel_format", None)
+    for key, value in settings.items():
+        if key not in _KEYS:
+            raise InputError(f"{path} has the unknown key {key!r}. {suggest(key, _KEYS)}")
+        if key in _SWITCHES and not isinstance(value, bool):
+            raise InputError(f"{path} has {key} = {value!r}. Write true or false, without quotes.")
+
+    def located(key: str, name: Any) -> Path:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"{path} has {key} = {name!r}. Give the name of a file, in quotes.")
+        return path.parent / Path(name).expanduser()
+
+    def read(reader: Any, key: str, given: Any, allowed: tuple[str, ...]) -> Any:
+        """From a file's name, or a table with `file` and the reader's keywords."""
+        options = dict(given) if isinstance(given, dict) else {"file": given}
+        inputs.append(located(key, options.pop("file", None)))
+        for name in set(options) - set(allowed):
+            raise InputError(f"{path} has the unknown key {key}.{name}. {suggest(name, allowed)}")
+        return reader(inputs[-1], **options)
+
+    layout = ("units", "delimiter", "decimal", "encoding", "sheet")
+    if "store" in settings:
+        settings["store"] = located("store", settings["store"])
+    if "source" in settings:
+        allowed = ("channel", "time_column", "time_units", *layout)
+        settings["source"] = read(_source, "source", settings["source"], allowed)
+    stroke, air = (settings.get(key) for key in ("stroke", "atmosphere"))
+    if isinstance(stroke, dict) and Path(str(stroke.get("waveform", ""))).suffix:
+        stroke["waveform"] = read(read_waveform, "waveform", stroke["waveform"], ())
+    for key in {"air_density", "electron_density"} & set(air if isinstance(air, dict) else ()):
+        allowed = ("column", "altitude_column", "altitude_units", *layout)
+        settings["atmosphere"][key] = read(read_profile, key, settings["atmosphere"][key], allowed)
+    return settings, inputs

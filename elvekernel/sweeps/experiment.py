@@ -1,0 +1,301 @@
+"""The cases of one block: source, signal, noise, inversion, and E/N or the current."""
+
+import math
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from .._units import RATE
+from ..electrodynamics.library import current_at
+from ..forward.noise import MOST_COUNTS
+from ..forward.views import DEFAULT_TOLERANCE
+from ..inverse.channels import unmixing
+from ..inverse.current import Pulse, library_emitter, light_curves
+from ..inverse.response import build_model
+from ..inverse.results import flags_of, statuses
+from ..kernels import records
+from ..kernels.jit import Floats
+from ..kernels.noise import draw_counts, mix_keys
+from ..kernels.sampling import apply_band, plan_sampling
+from ..photometers import Photometer
+from ..spectroscopy.field import reduced_field
+from ..spectroscopy.ratios import PAIRS
+from ..status import Flag, Status
+from .axes import NOISE, VIEW, channels_of
+from .grid import Positions, block_shape
+from .lights import Rings
+from .outputs import OUTPUTS, Step
+from .plan import Plan
+
+Columns = dict[str, Any]  # outputs, with a row for each case
+
+
+class _Inverted(NamedTuple):
+    status: NDArray[np.int8]
+    summary: Floats
+    source: Floats  # these three are (case, cell), on all of the plan's cells
+    source_std: Floats
+    visible: Floats
+    flags: NDArray[np.int32]
+    hanson: NDArray[np.bool_]
+
+
+class _Observation:
+    """The cases that share a view, through one channel. Each step is taken when it is needed."""
+
+    def __init__(
+        self, plan: Plan, positions: Positions, number: int, rings_of: Callable[..., Rings]
+    ) -> None:
+        values = plan.grid.values(VIEW, positions, 0)
+        self.plan, self.positions, self.number = plan, positions, number
+        self.channel = channels_of(values)[number]
+        self.view = plan.view(values, self.channel)
+        self.first_light, self.rate, ticks = plan.record(self.view, self.channel)
+        self.time, self.interval = (
+            ticks / self.channel.sample_rate_hz,
+            1 / self.channel.sample_rate_hz,
+        )
+        self.birth = -float(ticks[0]) if ticks.size else math.nan  # in samples of the record
+        keys = plan.grid.keys(plan.lights.names, positions)
+        _, cases, self.light = np.unique(keys, return_index=True, return_inverse=True)
+        self.lights = [plan.grid.values(plan.lights.names, positions, case) for case in cases]
+        self.rings = rings_of(self.channel, tuple(tuple(light.items()) for light in self.lights))
+
+    def setting(self, name: str) -> Any:
+        return self.plan.grid.parameters[name].labels[self.plan.grid.index(name, self.positions)]
+
+    @cached_property
+    def flux(self) -> Floats:
+        """(light, sample) at the aperture."""
+        if self.plan.volume:
+            flux = self.plan.lights.volumes(self.lights, self.channel, self.view, self.time)
+        else:
+            sampling, flux = (
+                plan_sampling(self.time, self.interval, self.rate),
+                np.empty((len(self.lights), self.time.size)),
+            )
+            band = self.view.band(sampling, self.rings.edges, DEFAULT_TOLERANCE)
+            for source, row in zip(self.rings.sources, flux, strict=True):
+                apply_band(sampling, band, source, row)
+        return flux * self.channel.transmittance
+
+    @cached_property
+    def gain(self) -> Floats:
+        """Each case's counts per flux."""
+        if "peak_counts" not in self.plan.grid.parameters:
+            return np.full(
+                self.light.size, (self.channel.effective_area_m2 or math.nan) * self.interval
+            )
+        peak = self.flux.max(axis=1)
+        return np.asarray(self.setting("peak_counts") / np.where(peak > 0, peak, 1.0)[self.light])
+
+    @cached_property
+    def counts(self) -> Floats:
+        """(case, sample). Methods share their noise, so that they can be compared case by case."""
+        counts = (
+            self.flux[self.light] * self.gain[:, None] + self.setting("background_counts")[:, None]
+        )
+        counts[counts.max(axis=1) > MOST_COUNTS] = np.nan
+        names = (*VIEW, *self.plan.lights.names, *NOISE, "realisation")
+        keys = self.plan.grid.keys(names, self.positions, self.plan.seed)
+        mix_keys(keys, np.full(keys.size, self.number, np.uint64))
+        draw_counts(keys, counts)
+        return counts
+
+    @cached_property
+    def known(self) -> tuple[Floats, Floats]:
+        """The births and backgrounds that the fits are told."""
+        hidden = np.full(self.light.size, math.nan if self.plan.blind else 0.0)
+        return self.birth + hidden, self.setting("background_counts") + hidden
+
+    @cached_property
+    def truth(self) -> Floats:
+        """(light, cell) the source's mean in each of the fit's cells."""
+        cells, (edges, sources, _) = self.plan.cells, self.rings
+        emitted = np.c_[np.zeros(len(sources)), np.cumsum(sources * np.diff(edges), axis=1)]
+        bounds = cells.width * np.arange(cells.size + 1)
+        return np.diff([np.interp(bounds, edges, row) for row in emitted]) / cells.width
+
+    def inverted(self, births: Floats) -> _Inverted:
+        size, plan = self.light.size, self.plan
+        source, std, visible = np.full((3, size, plan.cells.size), np.nan)
+        status, flags = np.full(size, Status.NOT_IN_VIEW, np.int8), np.zeros(size, np.int32)
+        summary, methods = np.full((size, records.COLUMNS), np.nan), self.setting("method")
+        phase = math.nan if plan.blind else 0.0
+        model = build_model(
+            self.view, plan.cells, self.interval, self.rate, phase, DEFAULT_TOLERANCE
+        )
+        for method, settings in plan.settings.items():
+            if model is None or not (rows := np.flatnonzero(methods == method)).size:
+                continue
+            fits, spectra = settings.fit(
+                model, self.counts, rows, births[rows], self.known[1][rows]
+            )
+            rate = 1.0 / (self.gain[rows, None] * self.channel.transmittance * model.scale)
+            cells = rows, slice(model.cells.start, model.cells.stop)
+            status[rows], summary[rows] = statuses(fits.summary), fits.summary
+            source[cells], std[cells], visible[cells] = (
+                fits.source * rate,
+                fits.source_std * rate,
+                fits.visible,
+            )
+            flags[rows] = 0 if spectra is None else spectra.by_gcv * Flag.RANK_BY_GCV
+        status[np.isnan(self.counts[:, 0])] = Status.BAD_INPUT
+        return _Inverted(status, summary, source, std, visible, flags, methods == "hanson")
+
+    def on_time(self, rows: Floats) -> Floats:
+        """On the sweep's common axis."""
+        assert self.plan.time is not None
+        out = np.full((len(rows), self.plan.time.size), np.nan)
+        out[:, np.searchsorted(self.plan.time, self.time.round(12))] = rows
+        return out
+
+
+def _forward(seen: _Observation, wanted: list[str]) -> Columns:
+    flux, light = seen.flux, seen.light
+    peak = flux.max(axis=1)[light]
+    columns = {
+        "first_light_s": seen.first_light,
+        "peak_flux": peak,
+        "peak_counts": peak * seen.gain,
+        "total_counts": flux.sum(axis=1)[light] * seen.gain,
+        "status": np.where(peak > 0, Status.OK, Status.NOT_IN_VIEW),
+    }
+    if "signal_to_noise" in wanted:  # of the sum of the brightest samples, as many as are best
+        signal = np.cumsum(np.sort(flux)[:, ::-1], axis=1)[light] * seen.gain[:, None]
+        noise = signal + seen.setting("background_counts")[:, None] * np.arange(
+            1, flux.shape[1] + 1
+        )
+        columns["signal_to_noise"] = np.sqrt(np.max(signal**2 / (noise + 1e-300), axis=1))
+    if "signal" in wanted:
+        columns["signal"] = seen.on_time(flux)[light]
+    if "counts" in wanted:
+        columns["counts"] = seen.on_time(seen.counts)
+    return columns
+
+
+def _well_seen(fit: _Inverted) -> Any:
+    """The cells that are at least half as visible as the most visible one."""
+    return fit.visible >= 0.5 * np.fmax.reduce(fit.visible, axis=1, keepdims=True)
+
+
+def _scores(seen: _Observation, fit: _Inverted) -> Columns:
+    cells, summary = _well_seen(fit), fit.summary.T
+    truth = seen.truth[seen.light] * cells
+    miss, total = np.where(cells, fit.source - truth, 0.0), truth.sum(axis=1)
+    total = np.where(total > 0, total, np.nan)
+    return {
+        "status": fit.status,
+        "detected": summary[records.PULSE] >= 0,
+        "significance": summary[records.PULSE_SIGNIFICANCE],
+        "source_error": np.sqrt((miss**2).sum(axis=1) / ((truth**2).sum(axis=1) + 0.0 * total)),
+        "photons_error": miss.sum(axis=1) / total,
+        "birth_error_s": (summary[records.BIRTH] - seen.birth) * seen.interval,
+        "rank": np.where(fit.hanson, summary[records.PARAMETERS], np.nan),
+        "regularisation": np.where(fit.hanson, np.nan, summary[records.REGULARISATION]),
+        "chi2_reduced": summary[records.CHI2],
+        "flags": flags_of(fit.summary, False, fit.flags),
+        "source": fit.source,
+        "source_std": fit.source_std,
+        "visible_fraction": fit.visible,
+    }
+
+
+def _field(group: list[_Observation], first: _Inverted) -> Columns:
+    """E/N from the most sensitive pair, where the first channel's true source is brightest."""
+    seen, bands = group[0], [str(member.channel.band) for member in group]
+    births = first.summary[:, records.BIRTH] - seen.birth
+    fits = [first]
+    for other in group[1:]:
+        if not other.time.size:
+            return {"field_status": Status.NOT_IN_VIEW}
+        own = np.nan_to_num(births) * seen.interval / other.interval + other.birth
+        fits.append(other.inverted(own))
+    time, dims, light = seen.plan.cells.centres, ("case", "emission_time"), xr.Dataset()
+    for band, row in zip(bands, unmixing([member.channel for member in group]), strict=True):
+        terms = [(w, fit) for w, fit in zip(row, fits, strict=True) if abs(w) > 1e-12]
+        light[band] = dims, sum(w * f.source for w, f in terms), {"units": RATE, "decay_removed": 1}
+        light[f"{band}_std"] = dims, np.sqrt(sum((w * f.source_std) ** 2 for w, f in terms))
+    pair = next(pair for pair in PAIRS if set(pair) <= set(bands))
+    altitude = seen.view.place["elve_altitude_km"]
+    result = reduced_field(light.assign_coords(emission_time=time), pair=pair, altitude_km=altitude)
+    cell = np.argmax(seen.truth[seen.light] * _well_seen(first), axis=1)
+    at, failed = (np.arange(cell.size), cell), np.max([fit.status for fit in fits], axis=0)
+    source_cell = np.searchsorted(seen.rings.edges[1:-1], time[cell] - 1e-12)
+    return {
+        "field": result.field.values[at],
+        "field_std": result.field_std.values[at],
+        "true_field": np.where(
+            first.status <= Status.POOR_FIT, seen.rings.fields[seen.light, source_cell], np.nan
+        ),
+        "field_status": np.where(failed > Status.POOR_FIT, failed, result.status.values[at]),
+    }
+
+
+def _current(seen: _Observation) -> Columns:
+    """As `fit_stroke` finds it, with the default stroke and atmosphere."""
+    curves = light_curves(library_emitter(seen.channel), seen.view, seen.interval)
+    options = next(iter(seen.plan.settings.values())).options
+    current, status = np.full(seen.light.size, np.nan), np.empty(seen.light.size, np.int8)
+    for k, (counts, gain, *known) in enumerate(
+        zip(seen.counts, seen.gain, *seen.known, strict=True)
+    ):
+        pulse = Pulse.find(counts, seen.interval, options, seen.plan.blind)
+        if isinstance(pulse, Status):
+            status[k] = pulse
+            continue
+        estimate = pulse.fit(curves, gain * seen.channel.transmittance, *known)
+        status[k] = estimate.status
+        current[k] = current_at(estimate.position) if status[k] <= Status.POOR_FIT else np.nan
+    true = (
+        seen.setting("peak_current_ka")
+        if "peak_current_ka" in seen.plan.grid.parameters
+        else np.nan
+    )
+    return {
+        "fitted_current_ka": current,
+        "current_error": current / true - 1,
+        "current_status": status,
+    }
+
+
+def _one_view(plan: Plan, positions: Positions, rings_of: Callable[..., Rings]) -> Columns:
+    seen, steps = _Observation(plan, positions, 0, rings_of), plan.steps
+    columns = {"true_source": seen.truth[seen.light]} if "true_source" in plan.outputs else {}
+    if not seen.time.size:
+        dark = dict.fromkeys(("peak_flux", "peak_counts", "total_counts", "signal_to_noise"), 0.0)
+        return columns | dark | {name: Status.NOT_IN_VIEW for name in OUTPUTS if "status" in name}
+    columns |= _forward(seen, plan.outputs)
+    if steps & {Step.INVERSION, Step.FIELD}:
+        fit = seen.inverted(seen.known[0])
+        columns |= _scores(seen, fit)
+        count = len(plan.grid.values(["photometer"], positions, 0)["photometer"])
+        if Step.FIELD in steps and count > 1:
+            others = [_Observation(plan, positions, k, rings_of) for k in range(1, count)]
+            columns |= _field([seen, *others], fit)
+    return columns | (_current(seen) if Step.CURRENT in steps else {})
+
+
+def compute_block(plan: Plan, block: tuple[slice, ...]) -> Columns:
+    """The outputs, in the block's shape."""
+
+    @cache
+    def rings_of(channel: Photometer, lights: Any) -> Rings:
+        return plan.lights.rings([dict(light) for light in lights], channel)
+
+    positions, shape = plan.grid.positions(block), block_shape(block)
+    out = {
+        name: np.full((math.prod(shape), *plan.tail(name)), OUTPUTS[name].fill, OUTPUTS[name].dtype)
+        for name in plan.outputs
+    }
+    keys = plan.grid.keys(VIEW, positions)
+    order = np.argsort(keys, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        columns = _one_view(plan, {dim: at[members] for dim, at in positions.items()}, rings_of)
+        for name in set(columns) & set(out):
+            out[name][members] = columns[name]
+    return {name: values.reshape(shape + values.shape[1:]) for name, values in out.items()}

@@ -1,0 +1,199 @@
+"""What emits in each case of a sweep: the library, a simulation or the user's own source."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._checks import one_of, whole_number
+from .._labels import along
+from .._units import RATE, time_axis, unit_of
+from ..electrodynamics.atmosphere import Atmosphere
+from ..electrodynamics.cache import Run
+from ..electrodynamics.compact import Elves
+from ..electrodynamics.library import CURRENTS, LIBRARY, at_currents, is_default
+from ..electrodynamics.medium import describe
+from ..electrodynamics.stroke import Stroke
+from ..errors import InputError
+from ..forward.matrix import cell_edges
+from ..forward.observation import edges_around, passband_source
+from ..forward.views import View
+from ..forward.volume import Emitter, check_event
+from ..inverse.current import emitter_of, library_emitter
+from ..kernels.jit import Floats
+from ..photometers import Photometer, band_shares, throughput
+from .axes import STROKE
+from .grid import Grid
+
+MOST_SIMULATIONS = 1000
+Light = dict[str, Any]  # a case's values of the parameters that choose its source
+
+
+class Rings(NamedTuple):
+    """Thin rings, as one channel sees them."""
+
+    edges: Floats
+    sources: Floats  # (light, cell) photons/s in the passband
+    fields: Floats  # (light, cell) the model's peak field; NaN if unknown
+
+
+def described(kind: Any, given: Any, **required: Any) -> Any:
+    """A Stroke or an Atmosphere, from itself, a mapping of its keywords or None."""
+    if isinstance(given, kind):
+        return given
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"{given!r} is no {kind.__name__}. Give one, or a table of its keywords.")
+    for key in given or {}:
+        one_of(f"The key of {kind.__name__.lower()}", key, [f.name for f in fields(kind)])
+    return kind(**required | dict(given or {}))
+
+
+@dataclass(frozen=True)
+class Modelled:
+    """Strokes. Those that the library lacks are in `simulated` by the time that cases run."""
+
+    stroke: Stroke
+    atmosphere: Atmosphere
+    simulated: dict[tuple[float, ...], Elves] = field(default_factory=dict)
+    names = STROKE
+
+    @property
+    def duration(self) -> float:
+        """Of the emission."""
+        return float(edges_around(LIBRARY.arrays["emission_time"])[-1])
+
+    def details(self) -> dict[str, Any]:
+        """For `provenance`."""
+        both = describe(self.stroke) | describe(self.atmosphere)
+        return {name: value for name, value in both.items() if name not in STROKE}
+
+    def needed(self, grid: Grid) -> dict[tuple[float, ...], Run]:
+        """The runs that the library cannot stand in for."""
+        runs: dict[tuple[float, ...], Run] = {}
+        shipped: dict[tuple[float, ...], bool] = {}
+        for light in grid.combinations(STROKE):
+            key = rise, height, current = tuple(light[name] for name in STROKE)
+            within = CURRENTS[0] <= current <= CURRENTS[-1]
+            if key in runs or (within and shipped.get(key[:2])):
+                continue
+            run = (
+                replace(self.stroke, peak_current_ka=current, rise_time_s=rise),
+                replace(self.atmosphere, ionosphere_height_km=height),
+            )
+            shipped[key[:2]] = is_default(*run)
+            if not (within and shipped[key[:2]]):
+                runs[key] = run
+                whole_number("The number of simulations", len(runs), 0, MOST_SIMULATIONS)
+        return runs
+
+    def _own(self, lights: list[Light]) -> tuple[Floats, dict[int, Elves]]:
+        """The currents to read off the library, and the lights that are simulated instead."""
+        keys = [tuple(light[name] for name in STROKE) for light in lights]
+        currents = np.clip([key[-1] for key in keys], CURRENTS[0], CURRENTS[-1])
+        return currents, {
+            k: self.simulated[key] for k, key in enumerate(keys) if key in self.simulated
+        }
+
+    def rings(self, lights: list[Light], channel: Photometer) -> Rings:
+        """Of these lights."""
+        weights = [band_shares(channel).get(band, 0.0) for band in LIBRARY.arrays["band"]]
+        currents, own = self._own(lights)
+        sources = at_currents(np.einsum("b,nbt->nt", weights, LIBRARY.arrays["source"]), currents)
+        peaks = at_currents(LIBRARY.arrays["peak_field"], currents)
+        for k, elves in own.items():
+            sources[k] = np.einsum("b,bt->t", weights, elves.arrays["source"][0])
+            peaks[k] = elves.arrays["peak_field"][0]
+        return Rings(np.maximum(edges_around(LIBRARY.arrays["emission_time"]), 0.0), sources, peaks)
+
+    def volumes(self, lights: list[Light], channel: Photometer, view: View, time: Floats) -> Floats:
+        """The flux (light, time) from their whole volumes, before the air's losses."""
+        currents, own = self._own(lights)
+        exposure = 1.0 / channel.sample_rate_hz
+        flux: Floats = np.empty((len(lights), time.size))
+        if len(own) < len(lights):
+            flux = at_currents(library_emitter(channel).seen(view).sample(time, exposure), currents)
+        for k, elves in own.items():
+            flux[k] = emitter_of(elves, channel).seen(view).sample(time, exposure)[0]
+        return flux
+
+
+@dataclass(frozen=True)
+class Given:
+    """The user's thin rings, or one simulated event."""
+
+    source: xr.DataArray
+    event: xr.Dataset | None
+
+    @classmethod
+    def checked(cls, source: Any) -> "Given":
+        """From the keyword `source`."""
+        event = source.compute() if isinstance(source, xr.Dataset) else None
+        if event is not None:
+            check_event(event)
+            if event.volume.ndim > 4:
+                raise InputError("source holds several events. Give one, or their rings: .source")
+        ring = along("source", source if event is None else event.source, "emission_time").compute()
+        scale = unit_of("The source", ring.attrs.get("units"), (RATE,)).factor
+        time = time_axis("emission_time", ring.emission_time, 2)
+        if not ring.attrs.get("decay_removed", 1):
+            raise InputError(
+                "The source includes its decay. Give a fit's `source`, not `emission`."
+            )
+        if not (np.isfinite(ring) & (ring >= 0)).all() or ring[{"emission_time": time < 0}].any():
+            raise InputError(
+                "The source is NaN, infinite or negative somewhere, or emits before time zero. "
+                "Correct it, for instance with source.fillna(0).clip(min=0)."
+            )
+        scaled = (
+            (ring * scale).assign_coords(emission_time=time).assign_attrs(ring.attrs, units=RATE)
+        )
+        return cls(scaled, event)
+
+    @property
+    def axes(self) -> dict[str, Any]:
+        """The labels along the source's further dimensions."""
+        dims = [dim for dim in self.source.dims if dim not in ("band", "emission_time")]
+        labels = {str(dim): self.source[dim].values for dim in dims}
+        return {
+            d: (v if v.dtype.kind in "fiu" else v.astype(str)).tolist() for d, v in labels.items()
+        }
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the parameters that choose a source."""
+        return tuple(self.axes)
+
+    @property
+    def duration(self) -> float:
+        """Of the emission."""
+        return float(self._edges()[-1])
+
+    def _edges(self) -> Floats:
+        return cell_edges("emission_time", edges_around(self.source.emission_time.values))
+
+    def details(self) -> dict[str, Any]:
+        """For `provenance`."""
+        arrays = [self.source, self.source.emission_time]
+        arrays += [] if self.event is None else [self.event.volume]
+        bands = np.asarray(self.source.coords.get("band", "")).tolist()
+        marks = bool(self.source.attrs.get("whole_band")), self.source.dims, bands
+        content = repr(marks).encode() + b"".join(array.values.tobytes() for array in arrays)
+        return {"source": f"the user's, sha256 {hashlib.sha256(content).hexdigest()[:16]}"}
+
+    def rings(self, lights: list[Light], channel: Photometer) -> Rings:
+        """Of these lights."""
+        accepted, whole_band = passband_source(self.source, channel, None)
+        accepted = accepted * (throughput(channel, whole_band) / channel.transmittance)
+        values, axes = accepted.transpose(*self.names, "emission_time").values, self.axes
+        rows = [values[tuple(axes[dim].index(light[dim]) for dim in axes)] for light in lights]
+        peaks = np.nan if self.event is None else self.event.peak_field.values
+        return Rings(self._edges(), np.array(rows), np.full((len(rows), values.shape[-1]), peaks))
+
+    def volumes(self, lights: list[Light], channel: Photometer, view: View, time: Floats) -> Floats:
+        """The flux (light, time) from the event's whole volume, before the air's losses."""
+        assert self.event is not None
+        emitter = Emitter.of([self.event], band_shares(channel), channel.decay_rate_hz)
+        return emitter.seen(view).sample(time, 1.0 / channel.sample_rate_hz)

@@ -1,0 +1,252 @@
+"""A sweep's settings, checked before any work is done."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import geometry
+from .._checks import number, one_of, whole_number, within_memory
+from .._labels import provenance, time_coordinate
+from ..electrodynamics.atmosphere import Atmosphere
+from ..electrodynamics.stroke import Stroke
+from ..errors import InputError
+from ..forward.scenes import Field
+from ..forward.views import View
+from ..inverse.channels import unmixing
+from ..inverse.response import DEFAULT_DURATION, Cells
+from ..inverse.settings import Settings, pulse_options
+from ..kernels.jit import Floats, Integers
+from ..photometers import Photometer, decay_rates
+from .axes import AXES, CHANNEL, STROKE, VIEW, channels_of, make_grid
+from .grid import Grid
+from .lights import Given, Modelled, described
+from .outputs import NEED_COUNTS, OUTPUTS, Step, chosen_outputs
+
+_BEFORE, _AFTER = 1e-3, 3e-4  # of background on either side of a record's light
+_LIFETIMES = 7.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a worker needs to compute any case."""
+
+    grid: Grid
+    lights: Modelled | Given
+    volume: bool
+    outputs: list[str]
+    settings: dict[str, Settings]  # for each method
+    cells: Cells
+    blind: bool
+    cosine: bool
+    seed: int
+    details: dict[str, Any]
+    time: Floats | None = None  # of the waveforms
+
+    @property
+    def steps(self) -> set[Step]:
+        """Those that the outputs need."""
+        return {OUTPUTS[name].step for name in self.outputs}
+
+    def view(self, values: Mapping[str, Any], channel: Photometer) -> View:
+        """From a case's values."""
+        place = {name: values[name] for name in geometry.RANGES if name in values}
+        return View.of(place, values["earth"], Field.of(channel, self.cosine))
+
+    def record(self, view: View, channel: Photometer) -> tuple[float, float, Integers]:
+        """First light, the decay rate, and the clock's ticks after the birth that are recorded."""
+        duration = max(self.lights.duration, self.cells.size * self.cells.width)
+        first, last = (float(t[0]) for t in view.arrival_spans(np.array([0.0, duration])))
+        rate = float(decay_rates(channel, np.array(view.place["elve_altitude_km"]), True))
+        if math.isnan(first):
+            return first, rate, np.arange(0)
+        last = max(last, first + self.volume * self.lights.duration)
+        end = (last + min(_LIFETIMES / rate, 3e-3) + _AFTER) * channel.sample_rate_hz + 3
+        return (
+            first,
+            rate,
+            np.arange(math.floor((first - _BEFORE) * channel.sample_rate_hz), int(end)),
+        )
+
+    def axes(self) -> dict[str, Floats]:
+        """The time axes that the outputs use."""
+        used = {OUTPUTS[name].axis for name in self.outputs}
+        return {
+            k: v
+            for k, v in (("time", self.time), ("emission_time", self.cells.centres))
+            if k in used and v is not None
+        }
+
+    def tail(self, name: str) -> tuple[int, ...]:
+        """The shape of one case of an output."""
+        axis = OUTPUTS[name].axis
+        return (self.axes()[axis].size,) if axis else ()
+
+    @property
+    def case_bytes(self) -> int:
+        """Of all outputs."""
+        return sum(
+            np.dtype(OUTPUTS[k].dtype).itemsize * math.prod(self.tail(k)) for k in self.outputs
+        )
+
+    def frame(self) -> xr.Dataset:
+        """The result without its variables."""
+        coords = {k: v for k, v in self.grid.coords().items() if k not in self.outputs}
+        coords |= {name: time_coordinate(name, values) for name, values in self.axes().items()}
+        return xr.Dataset(coords=coords, attrs=provenance(**self.details))
+
+
+def _waveform_times(plan: Plan) -> Floats:
+    """The samples of all records, on all clocks."""
+    spans: dict[float, tuple[int, int]] = {}
+    for values in plan.grid.combinations(VIEW):
+        channel = channels_of(values)[0]
+        if (ticks := plan.record(plan.view(values, channel), channel)[2]).size:
+            low, high = spans.get(channel.sample_rate_hz, ticks[[0, -1]])
+            spans[channel.sample_rate_hz] = min(low, ticks[0]), max(high, ticks[-1])
+    within_memory("The time axis", sum(b - a for a, b in spans.values()), "Leave waveforms out")
+    clocks = [np.arange(low, high + 1) / rate for rate, (low, high) in spans.items()]
+    return np.unique(np.concatenate(clocks or [np.zeros(1)]).round(12))
+
+
+def _check_views(grid: Grid, lights: Modelled | Given) -> list[list[Photometer]]:
+    """Refuse what some case would; returns the distinct groups of channels."""
+    numbers = {
+        name: xr.DataArray(p.labels, dims=p.dim) if p.dim else p.values[0]
+        for name, p in grid.parameters.items()
+        if name in geometry.RANGES
+    }
+    for earth in set(grid.parameters["earth"].values):
+        geometry.Geometry(**numbers, earth=earth)
+    for values in grid.combinations(("photometer", "earth")):
+        if values["earth"] == "flat" and any(c.view == "limb" for c in values["photometer"]):
+            raise InputError(
+                "A photometer looks at the limb, and a flat Earth has none. Give earth='sphere'."
+            )
+    groups = {tuple(channels_of(values)): None for values in grid.combinations(CHANNEL)}
+    light = next(grid.combinations(lights.names))
+    for group in set(grid.parameters["photometer"].values):
+        for channel in group:
+            lights.rings([light], channel)
+        if len(group) > 1:
+            unmixing(list(group))
+    return [list(group) for group in groups]
+
+
+def _lights(given: dict[str, Any], source: Any, stroke: Any, atmosphere: Any) -> Modelled | Given:
+    """Fills in the defaults of `given` that come from the stroke and the atmosphere."""
+    if source is not None:
+        return Given.checked(source)
+    model = Modelled(
+        described(Stroke, stroke, peak_current_ka=100), described(Atmosphere, atmosphere)
+    )
+    defaults = {
+        "rise_time_s": model.stroke.rise_time_s,
+        "ionosphere_height_km": model.atmosphere.ionosphere_height_km,
+    }
+    if isinstance(stroke, Stroke) or "peak_current_ka" in (stroke or {}):
+        defaults["peak_current_ka"] = model.stroke.peak_current_ka
+    given |= {name: value for name, value in defaults.items() if given[name] is None}
+    return model
+
+
+def make_plan(keywords: dict[str, Any]) -> Plan:
+    """From the keywords of `sweep` that affect its results."""
+    given, source = {name: keywords[name] for name in AXES}, keywords["source"]
+    lights = _lights(given, source, keywords["stroke"], keywords["atmosphere"])
+    own_axes = lights.axes if isinstance(lights, Given) else {}
+    grid = make_grid(given, keywords["cases"], own_axes, keywords["realisations"])
+    volume = one_of("emitter", keywords["emitter"], ("ring", "volume")) == "volume"
+    if isinstance(lights, Given):
+        stated = [k for k in STROKE if k in grid.parameters and k not in own_axes]
+        for name in stated + [k for k in ("stroke", "atmosphere") if keywords[k] is not None]:
+            raise InputError(f"source replaces the model, so {name} has no effect. Leave one out.")
+        if volume and lights.event is None:
+            raise InputError(
+                "emitter='volume' needs a simulated event as source. Give one, or 'ring'."
+            )
+    elif "peak_current_ka" not in grid.parameters:
+        raise InputError("The sweep has nothing that emits. Give peak_current_ka, or a source.")
+    else:
+        replaced = {
+            "rise_time_s": not isinstance(lights.stroke.waveform, str),
+            "ionosphere_height_km": lights.atmosphere.electron_density is not None,
+        }
+        for name in (
+            name
+            for name, unused in replaced.items()
+            if unused and (keywords[name] is not None or grid.parameters[name].dim)
+        ):
+            raise InputError(f"{name} has no effect beside a sampled curve. Leave one of them out.")
+
+    groups, methods = _check_views(grid, lights), set(grid.parameters["method"].values)
+    unknown = [c.name for group in groups for c in group if c.effective_area_m2 is None]
+    counted, grouped = (
+        "peak_counts" in grid.parameters or not unknown,
+        any(len(g) > 1 for g in groups),
+    )
+    outputs = chosen_outputs(
+        keywords["outputs"],
+        counted=counted,
+        methods=methods,
+        blind=bool(keywords["blind"]),
+        grouped=grouped,
+    )
+    if not counted and any(OUTPUTS[k].step > Step.FORWARD or k in NEED_COUNTS for k in outputs):
+        raise InputError(
+            f"The effective area of photometer {unknown[0]} is unknown, and so is its noise. Give "
+            "peak_counts or effective_area_m2, or outputs='forward'."
+        )
+    if not grouped and any(OUTPUTS[name].step == Step.FIELD for name in outputs):
+        raise InputError("E/N needs several channels. Join them, as in 'GLIMS/PH2+GLIMS/PH6'.")
+    if "peak_counts" in grid.parameters and grid.parameters["peak_counts"].dim == "peak_counts":
+        outputs = [name for name in outputs if name != "peak_counts"]  # it labels its own axis
+
+    duration = keywords["emission_duration_s"]
+    duration = max(lights.duration, DEFAULT_DURATION) if duration is None else duration
+    cells = Cells.checked(number("emission_step_s", keywords["emission_step_s"]), duration, 0.0)
+    options, rank, smoothing = (
+        pulse_options(keywords["threshold_sigma"], None, True),
+        keywords["rank"],
+        keywords["smoothing"],
+    )
+    if len(methods) > 1:  # each takes its own option
+        own = {"poisson": ("discrepancy", smoothing), "hanson": (rank, 1.0)}
+    else:
+        own = dict.fromkeys(methods, (rank, smoothing))
+    settings = {
+        method: Settings.checked(method, *own[method], cells, options) for method in methods
+    }
+    details: dict[str, Any] = lights.details() | {
+        "emitter": keywords["emitter"],
+        "blind": bool(keywords["blind"]),
+        "cosine": bool(keywords["cosine"]),
+        "seed": whole_number("seed", keywords["seed"], 0, 2**63 - 1),
+        "emission_step_s": cells.width,
+        "emission_duration_s": float(duration),
+        "rank_rule": str(rank),
+        "smoothing": float(smoothing),
+        "threshold_sigma": options.threshold,
+        "comment": "Synthetic",
+    }
+    axes = [(name, p.dim, p.digests.tobytes()) for name, p in grid.parameters.items()]
+    content = repr([details, outputs, axes, grid.parameters["photometer"].values])
+    details["sweep_digest"] = hashlib.sha256(content.encode()).hexdigest()[:32]
+    plan = Plan(
+        grid,
+        lights,
+        volume,
+        outputs,
+        settings,
+        cells,
+        details["blind"],
+        details["cosine"],
+        details["seed"],
+        details,
+    )
+    timed = any(OUTPUTS[name].axis == "time" for name in outputs)
+    return replace(plan, time=_waveform_times(plan)) if timed else plan

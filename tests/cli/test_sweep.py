@@ -1,0 +1,49 @@
+import shutil
+
+import pytest
+
+import elvekernel as ek
+
+SMALL = 'photometer = "ASIM/UV"\nobserver_altitude_km = 410\noffset_km = [0, 80]\n'
+
+
+def test_the_papers_sweep(run, examples):
+    result = run("sweep", examples / "paper_sweep.toml", "-o grid.nc --plot grid.png --progress")
+    assert "case/s" in result.stderr
+    error = (
+        ek.load("grid.nc")
+        .source_error.sel({"offset_km": 80, "method": "poisson"})
+        .median("realisation")
+    )
+    assert error.sel(photometer="ASIM/PH1", peak_counts=5000) < 0.05
+    assert "1,280" in run("sweep", examples / "paper_sweep.toml", "--dry-run").stdout
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_are_found_beside_the_toml(run, examples, tmp_path, encoding):
+    (tmp_path / "in").mkdir()
+    shutil.copy(examples / "example_source.csv", tmp_path / "in/source.csv")
+    text = (
+        SMALL + 'source = "source.csv"  # 2 µs cells\nfov_deg = {start = 30, stop = 80, num = 6}\n'
+    )
+    (tmp_path / "in/sweep.toml").write_text(text, encoding, newline="\r\n")
+    plot = "--plot map.png --plot-output peak_counts --plot-x offset_km --plot-y fov_deg"
+    assert "12 cases: all ok" in run("sweep in/sweep.toml", plot).stdout
+    assert "is an input" in run("sweep in/sweep.toml -o in/source.csv", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("peak_curent_ka = 100", "Did you mean 'peak_current_ka'"),
+        ("peak_current_ka = 100,5", "decimal point"),
+        ("method = hanson", "in quotes"),
+        ('blind = "false"', "without quotes"),
+        ('peak_current_ka = "100"', "not a number"),
+        ("elvekernel_format = 2", "Upgrade"),
+        ('source = {file = "a.csv", unit = "x"}', "Did you mean 'units'"),
+    ],
+)
+def test_mistakes_are_named(run, tmp_path, line, message):
+    (tmp_path / "sweep.toml").write_text(SMALL + line)
+    assert message in run("sweep sweep.toml -o grid.nc", status=1).stderr

@@ -1,0 +1,138 @@
+import multiprocessing
+import subprocess
+import sys
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numba
+import numpy as np
+import pylops
+import pytest
+from scipy.sparse.linalg import lsqr
+
+import elvekernel as ek
+from elvekernel import backend
+from tests.support.oracles import bare_row
+
+TIME, EDGES = 1.09e-3 + 1e-5 * np.arange(80), 2e-5 * np.arange(21)
+SOURCE = np.sin(np.linspace(0.1, 3, 20))
+KINDS = [(0.0, np.inf), (1e-5, np.inf), (0.0, 2e4), (1e-5, 2e4)]
+
+
+@numba.njit
+def callers_own(offsets, time, edges, source, out):
+    matrix, total = np.full((time.size, edges.size - 1), np.nan), 0.0
+    for k, offset in enumerate(offsets):
+        ring = backend.make_ring(offset, 410, fov_deg=80)
+        backend.kernel_matrix(ring, time, edges, 1e-5, 2e4, out=matrix)
+        backend.observe(ring, time, edges, source, 1e-5, 2e4, out=out[k])
+        total += backend.kernel_entry(ring, backend.first_light(ring) + 1e-4, 0.0, 1e-4)
+    return matrix, total
+
+
+def test_inside_the_callers_jitted_code():
+    out = np.empty((2, TIME.size))
+    matrix, total = callers_own(np.array([0.0, 80.0]), TIME, EDGES, SOURCE, out)
+    options = {"fov_deg": 80, "exposure_s": 1e-5, "decay_rate_hz": 2e4}
+    labelled = ek.kernel_matrix(ek.Geometry([0, 80], 410), TIME, EDGES, **options).values
+    np.testing.assert_array_equal(matrix, labelled[1])
+    np.testing.assert_allclose(out, labelled @ SOURCE, rtol=1e-12)
+    assert total > 0
+
+
+def test_the_scalar_functions():
+    ring = backend.make_ring(80, 410)
+    exact = bare_row(80e3, 322e3, 88e3, 1.3e-3, [1e-4, 2e-4])[0]
+    assert backend.kernel_entry(ring, 1.3e-3, 1e-4, 2e-4) == pytest.approx(exact, rel=1e-12, abs=0)
+    t_inf, t_sup = backend.emission_limits(ring, 1.3e-3)
+    for t, side in ((t_inf, 1), (t_sup, -1)):
+        distance = np.hypot(322, 80 + side * backend.ring_radius(ring, t))
+        assert t + distance / 299_792.458 == pytest.approx(1.3e-3, rel=1e-12)
+    assert np.isnan(
+        [*backend.emission_limits(ring, 1e-3), backend.kernel_entry(ring, np.nan, 0.0, 1.0)]
+    ).all()
+
+
+@pytest.mark.parametrize(("exposure", "decay"), KINDS)
+def test_the_operator_and_its_adjoint(exposure, decay):
+    given = backend.make_ring(80, 410), TIME, EDGES
+    operator = backend.kernel_operator(*given, exposure, decay)
+    matrix = backend.kernel_matrix(*given, exposure, decay)
+    scale = 1 / matrix.max()
+    np.testing.assert_allclose(scale * (operator.T @ np.eye(80)), scale * matrix.T, atol=1e-13)
+    signal = scale * backend.observe(*given, SOURCE, exposure, decay)
+    np.testing.assert_allclose(signal, scale * matrix @ SOURCE, atol=1e-13)
+    np.testing.assert_allclose(
+        lsqr(scale * operator, signal, atol=1e-13, btol=1e-13, iter_lim=500)[0], SOURCE, atol=1e-6
+    )
+    wrapped = pylops.aslinearoperator(scale * operator)
+    assert pylops.utils.dottest(wrapped, rtol=1e-10)
+    np.testing.assert_allclose(
+        pylops.optimization.basic.cgls(wrapped, signal, niter=300, tol=1e-30)[0], SOURCE, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("exposure", [0, 1e-5])
+def test_the_operator_of_any_geometry(exposure):
+    given = ek.Geometry(80, 410, earth="sphere"), TIME, EDGES
+    options = {"fov_deg": (30, 20), "exposure_s": exposure}
+    expected = ek.kernel_matrix(*given, **options).values @ SOURCE
+    np.testing.assert_allclose(
+        ek.kernel_operator(*given, **options) @ SOURCE, expected, atol=1e-6 * expected.max()
+    )
+
+
+@pytest.mark.parametrize("options", [(0.0, np.inf), (1e-6, 2e4)])
+def test_the_operator_stores_only_the_band(options):
+    given = backend.make_ring(10, 410), 1.07e-3 + 1e-6 * np.arange(4000), 1e-6 * np.arange(2001)
+    backend.kernel_operator(given[0], TIME, EDGES, *options)
+    tracemalloc.start()
+    operator = backend.kernel_operator(*given, *options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.1 * 8 * np.prod(operator.shape)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda ring: backend.make_ring(80e3, 410), "offset_km"),
+        (lambda ring: backend.make_ring(80, np.nan), "observer_altitude_km"),
+        (lambda ring: backend.kernel_matrix(ring, TIME[::-1].copy(), EDGES), "increase"),
+        (lambda ring: backend.kernel_matrix(ring, TIME, EDGES, out=np.empty((3, 3))), "shape"),
+        (lambda ring: backend.observe(ring, TIME, EDGES, SOURCE, out=np.empty(79)), "shape"),
+        (lambda ring: backend.observe(ring, TIME, EDGES, SOURCE[1:]), "each cell"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ek.InputError, match=message):
+        call(backend.make_ring(80, 410))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("kind", ["threads", "fork", "spawn"])
+def test_in_other_peoples_pools(kind):
+    given = [(backend.make_ring(offset, 410), TIME, EDGES, 1e-5, 2e4) for offset in (0, 50, 100)]
+    serial = [backend.kernel_matrix(*arguments) for arguments in given]
+    with (
+        ThreadPoolExecutor(3)
+        if kind == "threads"
+        else ProcessPoolExecutor(2, multiprocessing.get_context(kind))
+    ) as pool:
+        np.testing.assert_array_equal(
+            list(pool.map(backend.kernel_matrix, *zip(*given, strict=True))), serial
+        )
+
+
+def test_it_is_quiet_and_needs_no_xarray():
+    code = """
+import os, sys, warnings, numba, numpy as np, scipy.sparse.linalg
+state = lambda: (dict(os.environ), np.geterr(), list(warnings.filters))
+numba.njit(lambda: 0)()
+before = state()
+from elvekernel import backend
+backend.kernel_operator(backend.make_ring(80, 410), [1.2e-3], [0, 1e-4], 1e-5) @ np.ones(1)
+assert state() == before and not {"xarray", "pandas", "dask"} & set(sys.modules)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
