@@ -54,7 +54,7 @@ def _symbol(word: str) -> tuple[str, str] | None:
     for long, short in _WORDS.items():
         if word.lower().startswith(long):
             word = short + word[len(long) :]
-    first = word[:1].lower() if word[:1] in "UK" else word[:1]
+    first = word[:1].lower() if word[:1] in "UKC" else word[:1]
     for prefix, rest in (("", word), (first, word[1:])):
         for symbol, pattern in _NAMES.items():
             matches = rest == symbol or re.fullmatch(pattern, rest, re.IGNORECASE)

@@ -43,7 +43,7 @@ def never_in_view(view: View, duration: float, remedy: str) -> InputError:
 
 def sample_times(photometer: Photometer, last_light: float, cases: int) -> Floats:
     """Whole sample intervals from the ring's birth until after `last_light`."""
-    count = math.ceil(last_light * photometer.sample_rate_hz) + 2
+    count = math.ceil(last_light * photometer.sample_rate_hz) + 4  # the last ones are dark
     within_memory(f"A signal of {count:,} samples", (cases + 8) * count, "Give a shorter time")
     return np.arange(count) / photometer.sample_rate_hz
 

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 from .._units import parse_unit
@@ -130,7 +131,7 @@ def _headers(
         problem = f" The line {lines[-1][:80]!r} does not hold {width} names." if lines else ""
         return None, problem
     names, above = found[0], found[1] if len(found) > 1 else None
-    units = [name.strip("()[] ") for name in names]
+    units = [name.strip("()[] ").removeprefix("-") for name in names]
     parsed = sum(parse_unit(unit) is not None for unit in units)
     if (
         above
@@ -161,8 +162,11 @@ def sniff(name: object, lines: list[str], delimiter: str | None) -> Layout:
             f"{name} holds no table of numbers. Check the file, or give its delimiter."
         )
     first = numeric.index(True)
-    for k, cells in reversed([row for row in rows[1:] if row[0] < start]):
-        if len(cells) != len(numeric) or not _VALUE.fullmatch(cells[first]):
+    for (_, above), (k, cells) in reversed([*pairwise(row for row in rows if row[0] < start)]):
+        headed = len(above) == len(cells) and all(above) and not any(map(_VALUE.fullmatch, above))
+        if len(cells) != len(numeric) or not any(
+            map(_VALUE.fullmatch, cells if headed else [cells[first]])
+        ):
             break
         start = k  # a row of data with a bad cell, below the header
     data = [cells for k, cells in rows if k >= start and any(cells)]

@@ -130,6 +130,10 @@ def curve_from_table(
             f"channel={channel!r} is the time of {table.path}. {table.listing()} Choose another."
         )
     unit, values = table.unit(column, units, "units", bases), table.numbers(column)
+    if np.isnan(values).all():
+        raise InputError(
+            f"{table.labels[column]!r} in {table.path} is empty. Choose another column."
+        )
     if mask is not None:
         values[np.nan_to_num(table.numbers(mask)) != 0] = np.nan
     if clock is None:

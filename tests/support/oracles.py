@@ -8,7 +8,7 @@ import numpy as np
 C = 299_792_458.0
 
 
-def _bisect(function, low, high):
+def bisect(function, low, high):
     rising = function(high) > 0
     for _ in range(130):
         middle = (low + high) / 2
@@ -28,7 +28,7 @@ def bare_row(offset, height, depth, time, edges, fov_deg=None, cosine=False):
         nearest = offset * depth / (height + depth)
         if lateness(nearest) > 0:
             return np.zeros(len(edges) - 1)
-        ends = [_bisect(lateness, nearest, nearest + side * 1e8) for side in (-1, 1)]
+        ends = [bisect(lateness, nearest, nearest + side * 1e8) for side in (-1, 1)]
         t_inf, t_sup = sorted(mp.hypot(x, depth) - depth for x in ends)
         cut = tau - height / mp.cos(mp.radians(fov_deg) / 2) if fov_deg else 0
 
