@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.integrate import quad
+from scipy.linalg import svd
 from scipy.signal import lfilter
 
 C = 299_792_458.0
@@ -50,3 +51,16 @@ def oversampled_kernel(offset, height, depth, time, edges, decay_rate, factor):
     kept, held = np.exp(-decay_rate * step), -np.expm1(-decay_rate * step) / (decay_rate * step)
     light = lfilter([1 - held, held - kept], [1, -kept], bare, axis=0)
     return light.reshape(time.size, factor, -1).mean(axis=1)
+
+
+def scipy_hanson(kernel, counts, means, background):
+    """The weighted, truncated SVD of each record, by the discrepancy rule."""
+    sources = np.empty((len(counts), kernel.shape[1]))
+    for source, data, mean in zip(sources, counts, means, strict=True):
+        weight = (mean + 1) ** -0.5
+        data = (data - background) * weight
+        left, values, right = svd(kernel * weight[:, None], full_matrices=False, check_finite=False)
+        picard = data @ left
+        rank = np.argmax(data @ data - np.cumsum(picard**2) < mean @ weight**2) + 1
+        source[:] = (picard[:rank] / values[:rank]) @ right[:rank]
+    return sources

@@ -10,6 +10,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 ROWS = []
+MATRIX = np.random.default_rng(0).standard_normal((128, 96))
 
 
 def seconds(function, rounds):
@@ -22,10 +23,9 @@ def seconds(function, rounds):
     return statistics.median(times)
 
 
-def svd_time():
+def one_svd():
     """The yardstick of an inversion."""
-    matrix = np.random.default_rng(0).standard_normal((128, 96))
-    return seconds(lambda: np.linalg.svd(matrix, full_matrices=False), 300)
+    np.linalg.svd(MATRIX, full_matrices=False)
 
 
 def peak_memory(code):
@@ -70,6 +70,24 @@ def timed(benchmark):
         return benchmark.stats.stats.median
 
     return timed
+
+
+@pytest.fixture
+def paired(benchmark):
+    """The median times of a function and its baseline. They take turns, so that a machine whose
+    speed wanders slows both alike; in a turn each is called `calls` times."""
+
+    def paired(function, baseline, rounds, calls=(1, 1)):
+        function(), baseline()
+        others = []
+        benchmark.pedantic(
+            lambda: [function() is None for _ in range(calls[0])],
+            setup=lambda: others.append(seconds(baseline, calls[1])),
+            rounds=rounds,
+        )
+        return benchmark.stats.stats.median / calls[0], statistics.median(others)
+
+    return paired
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import elvekernel as ek
-from benchmarks.conftest import peak_memory, svd_time
+from benchmarks.conftest import one_svd, peak_memory, seconds
 
 
 def grid(offsets=50, realisations=10):
@@ -22,7 +22,9 @@ def grid(offsets=50, realisations=10):
 def test_a_hundred_thousand_cases(timed, report):
     assert np.mean(ek.sweep(**grid(3)).status == 0) > 0.9
     ours = timed(lambda: ek.sweep(**grid(), workers=1), 1, False) / 1e5
-    report("a case of a sweep of 1e5, one thread / svd 128x96", ours, svd_time(), most=1)
+    report(
+        "a case of a sweep of 1e5, one thread / svd 128x96", ours, seconds(one_svd, 2000), most=1
+    )
     report("its memory / budget", peak_memory(f"ek.sweep(**{grid()})"), 1000, "MB", most=1)
 
 
@@ -44,10 +46,10 @@ def test_ten_times_the_cases(timed, report, tmp_path):
     report("1e6 cases to a store / 1e5, memory", figures[1][1], figures[0][1], "MB", most=1.3)
 
 
-def test_two_workers(timed, report):
+def test_two_workers(benchmark, report):
     """Against two processes that each run half of the cases, from a common start."""
     code = f"import elvekernel as ek\nek.sweep(**{grid(1)})\nprint(flush=True)\ninput()\n"
-    code += f"ek.sweep(**{grid(25)}, workers=1)\nprint(flush=True)"
+    code += f"ek.sweep(**{grid(10)}, workers=1)\nprint(flush=True)"
 
     def independent():
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
@@ -61,6 +63,11 @@ def test_two_workers(timed, report):
         return elapsed
 
     ek.sweep(**grid(1))
-    ours = timed(lambda: ek.sweep(**grid(), workers=2), 3, False)
-    baseline = np.median([independent() for _ in range(3)])
+    others = []
+    benchmark.pedantic(
+        lambda: ek.sweep(**grid(20), workers=2),
+        setup=lambda: others.append(independent()),
+        rounds=3,
+    )
+    ours, baseline = benchmark.stats.stats.median, np.median(others)
     report("two threads / two independent processes", ours, baseline, "s", faster=True, least=0.9)

@@ -1,4 +1,6 @@
 from . import backend as backend
+from .accuracy.inversion import inversion_accuracy as inversion_accuracy
+from .accuracy.kernel import kernel_accuracy as kernel_accuracy
 from .bands import BANDS as BANDS
 from .bands import Band as Band
 from .bands import Constants as Constants
@@ -36,6 +38,7 @@ from .io.profiles import read_profile as read_profile
 from .io.signals import read_signal as read_signal
 from .io.signals import read_source as read_source
 from .photometers import Photometer as Photometer
+from .plot.accuracy import plot_accuracy as plot_accuracy
 from .plot.events import plot_event as plot_event
 from .plot.fields import plot_field as plot_field
 from .plot.fits import plot_fit as plot_fit

@@ -1,6 +1,6 @@
 """`python -m elvekernel`."""
 
-from .cli import main
+from .cli import run
 
 if __name__ == "__main__":
-    main(prog_name="elvekernel")
+    run()

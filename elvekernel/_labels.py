@@ -82,7 +82,8 @@ def data_array(variable: xr.Variable, coords: Mapping[Any, xr.Variable], name: s
             labels = coords[dim]
             if labels.dtype.kind != "f":
                 return xr.DataArray(variable, coords, name=name)
-            indexes[dim] = xr.indexes.PandasIndex(pd.Index(labels.values), dim, labels.dtype)
+            index = pd.Index(labels.values, name=dim, copy=False)
+            indexes[dim] = xr.indexes.PandasIndex(index, dim, labels.dtype, fastpath=True)
             coords |= indexes[dim].create_variables({dim: labels})
     return xr.DataArray(variable, coords, name=name, indexes=indexes, fastpath=True)
 

@@ -120,10 +120,9 @@ def _band(
 
 
 @kernel
-def _clear(out: Floats, shape: tuple[int, ...]) -> None:
+def _check_shape(out: Floats, shape: tuple[int, ...]) -> None:
     if out.shape != shape:
         raise InputError("out has the wrong shape. Give (times, cells), or (times,) for a signal.")
-    out[:] = 0.0
 
 
 @kernel
@@ -139,9 +138,9 @@ def kernel_matrix(
     if out is None:
         if times.size * edges.size > _MOST_ENTRIES:
             raise InputError("The kernel needs over 4 GiB. Use kernel_operator, or give out.")
-        result: Floats = np.zeros((times.size, edges.size - 1))
+        result: Floats = np.empty((times.size, edges.size - 1))
     else:
-        _clear(out, (times.size, edges.size - 1))
+        _check_shape(out, (times.size, edges.size - 1))
         result = out
     if exposure == 0.0 and rate == math.inf:
         _ring.fill_bare(ring, times, edges, result)
@@ -166,13 +165,13 @@ def observe(
     if out is None:
         result: Floats = np.zeros(times.size)
     else:
-        _clear(out, (times.size,))
+        _check_shape(out, (times.size,))
         result = out
     if exposure == 0.0 and rate == math.inf:
         row = np.empty((1, rates.size))
         for i in range(times.size):
-            row[:] = 0.0
             _ring.fill_bare(ring, times[i : i + 1], edges, row)
+            result[i] = 0.0
             for j in range(rates.size):
                 result[i] += row[0, j] * rates[j]
     else:

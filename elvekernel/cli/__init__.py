@@ -1,10 +1,15 @@
 """The `elvekernel` command. Each subcommand imports what it needs only when it runs."""
 
+import gc
+import sys
+
 import click
 
 from .._version import __version__
-from . import current, field, invert, observe, photometers, simulate, sweep
+from . import accuracy, current, field, invert, observe, photometers, simulate, sweep
 from .console import Program
+
+_WITHOUT_DASK = ("invert", "observe", "field", "simulate")
 
 
 @click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
@@ -16,5 +21,17 @@ def main() -> None:
     """
 
 
-for _module in (invert, observe, field, simulate, current, sweep, photometers):
+for _module in (invert, observe, field, simulate, current, sweep, accuracy, photometers):
     main.add_command(_module.command)
+
+
+def run() -> None:
+    """`main` as a process of its own, which may cut corners to start and end sooner."""
+    gc.set_threshold(100_000)  # importing makes many objects and little garbage
+    if sys.argv[1:2] and sys.argv[1] in _WITHOUT_DASK:
+        # If dask is installed, xarray imports all of it for the first array: a third of the run.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    try:
+        main(prog_name="elvekernel")
+    finally:
+        gc.freeze()

@@ -82,7 +82,7 @@ def kernel_matrix(
     shape = (cases.size, times.size, edges.size - 1)
     within_memory(f"A kernel of shape {shape}", math.prod(shape), "Use fewer times or cells")
 
-    values, done = np.zeros(shape), np.zeros(cases.size, bool)
+    values, done = np.empty(shape), np.zeros(cases.size, bool)
     exposures, rates = cases.flat(exposure), cases.flat(decay, math.inf)
     for view, members in views(cases, geometry, Field(fov, bool(cosine)), exposures, rates):
         first = members[0]

@@ -29,6 +29,12 @@ def edges_around(centres: Floats) -> Floats:
     return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
 
 
+def cell_means(edges: Floats, sources: Floats, bounds: Floats) -> Floats:
+    """Sources (case, cell) on the cells between other bounds, with their photons conserved."""
+    emitted = np.c_[np.zeros(len(sources)), np.cumsum(sources * np.diff(edges), axis=1)]
+    return np.diff([np.interp(bounds, edges, row) for row in emitted]) / np.diff(bounds)
+
+
 def never_in_view(view: View, duration: float, remedy: str) -> InputError:
     """The error for a ring that is dark whenever it is in the field."""
     enters, leaves = view.time_in_view()

@@ -39,10 +39,10 @@ class BandOperator(LinearOperator):
 def bare_operator(
     fill: Callable[[Floats, Floats], Any], time: Floats, cells: int
 ) -> LinearOperator:
-    """`fill` writes the rows of some times into an array of zeros."""
+    """`fill` writes the rows of some times."""
     rows, blocks, entries = max(_BLOCK // cells, 1), [], 0
     for start in range(0, time.size, rows):
-        dense = np.zeros((time[start : start + rows].size, cells))
+        dense = np.empty((time[start : start + rows].size, cells))
         fill(time[start : start + rows], dense)
         blocks.append(sparse.csr_array(dense))
         entries += blocks[-1].nnz

@@ -18,6 +18,7 @@ from ..photometers import Photometer
 
 _LEAST_OFFSET = 1.0  # metres. Straight above the stroke, the ring would be at one distance.
 _LAGS = np.array([2.0, 4.0, 7.0, 11.0, 16.0, 22.0, 30.0])  # in lifetimes before an interval's end
+_SCAN = np.linspace(0.0, 1.0, 128)
 _PANEL = 0.25  # of the observer's height above the ring
 
 
@@ -82,7 +83,7 @@ def _scan_times(scene: Scene, rays: Floats) -> Floats:
         passing = (np.linalg.norm(hits, axis=2) - scene.depth)[lengths > 0]
     passing = np.sort(passing[(passing > 1e-3) & (passing < last)])
     between = 0.5 * (passing[1:] + passing[:-1])
-    return np.unique(np.r_[np.geomspace(1e-3, last, 128), between, passing[:1], passing[-1:]])
+    return np.unique(np.r_[1e-3 * (1e3 * last) ** _SCAN, between, passing[:1], passing[-1:]])
 
 
 def make_scene(place: Mapping[str, float], earth: str, field: Field) -> tuple[Scene, Floats]:

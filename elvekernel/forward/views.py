@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,7 +82,7 @@ class View(ABC):
         self, time: Floats, edges: Floats, exposure_s: float, decay_rate: float, tolerance: float,
         out: Floats,
     ) -> None:  # fmt: skip
-        """Write the kernel into `out`, which holds zeros."""
+        """Write the kernel into `out`."""
         if exposure_s == 0.0 and decay_rate == math.inf:
             self._fill_bare(time, edges, tolerance, out)
         else:
@@ -186,6 +187,7 @@ class _GeneralView(View):
         first, stop = (np.searchsorted(time, times) for times in self.arrival_spans(edges))
         band = _empty_band(first, np.r_[0, np.cumsum(stop - first)])
         scene.fill_band(self.scene, self.stages, edges, point_panels(time), tolerance, band)
+        out[:] = 0.0
         for j, values in enumerate(np.split(band.prompt, band.pointer[1:-1])):
             out[first[j] : stop[j], j] = values
 
@@ -202,6 +204,10 @@ def views(
 
     Cases whose geometry holds NaN are left out.
     """
+    if not cases.dims:  # the grouping below would take as long as a small kernel
+        numbers: Any = parameters(geometry)
+        yield View.of(numbers, geometry.earth, field), np.zeros(1, np.intp)
+        return
     columns = {name: cases.flat(value) for name, value in parameters(geometry).items()}
     if hasattr(field.fov_deg, "dims"):
         columns["fov_deg"] = cases.flat(field.fov_deg)

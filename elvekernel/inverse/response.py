@@ -86,13 +86,14 @@ def build_model(
         stride, margin = min(stride, 64), 2.0 * BIRTH_SEARCH / interval + 3.0
     rows = math.ceil((last + margin - lead) * stride) + 2
     within_memory("The fit's kernel", 3 * rows * len(seen), "Lower emission_duration_s")
-    table = np.zeros((rows, len(seen)))
+    table = np.empty((rows, len(seen)))
     time = interval * (lead + np.arange(rows) / stride)
     view.fill_matrix(time, edges, interval, decay_rate, tolerance, table)
     scale = table.sum(axis=0).max() / stride
     if not scale > 0:
         return None
     table /= scale
+    table = np.where(table > 1e-30, table, 0.0).astype(np.float32)
     response = Response(
         table, stride, lead, (table > 0).argmax(axis=0), view.whole_light(edges) / interval / scale,
         earliest, last, interval, cells.width, float(edges[0]),

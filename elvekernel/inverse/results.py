@@ -11,10 +11,10 @@ from .._checks import within_memory
 from .._labels import Cases, time_coordinate
 from .._units import RATE
 from ..kernels import records
+from ..kernels.hanson import Spectra
 from ..kernels.jit import Floats
 from ..kernels.records import Fits
 from ..status import Flag, Status, flag_attributes, status_attributes
-from .hanson import Spectra
 from .recording import Recording
 from .response import Model
 from .steps import decay_weights

@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .._checks import number, one_of, whole_number
 from ..errors import InputError
+from ..kernels.hanson import Spectra, refit_records
 from ..kernels.jit import Floats, Integers
 from ..kernels.records import Fits, Options, fit_records
-from .hanson import Spectra, refit
 from .response import Cells, Model
 from .svd import check_rank
 
@@ -27,7 +29,7 @@ class Settings(NamedTuple):
     """What all records of an inversion share."""
 
     hanson: bool
-    rank: int | str
+    rule: int  # for the rank
     cells: Cells
     options: Options
 
@@ -38,7 +40,7 @@ class Settings(NamedTuple):
     ) -> "Settings":  # fmt: skip
         """From the keywords of `invert`."""
         hanson, rule = one_of("method", method, METHODS) == "hanson", check_rank(rank)
-        if (hanson and smoothing != 1.0) or (not hanson and rule != "discrepancy"):
+        if (hanson and smoothing != 1.0) or (not hanson and rank != "discrepancy"):
             raise InputError(
                 f"method={method!r} does not use {'smoothing' if hanson else 'rank'}: rank belongs "
                 "to 'hanson' and smoothing to 'poisson'. Leave it out, or change the method."
@@ -61,4 +63,9 @@ class Settings(NamedTuple):
         if options.total_cells >= 0:
             options = options._replace(total_cells=max(options.total_cells - model.cells.start, 0))
         fit_records(counts, rows, births, backgrounds, model.response, options, fits)
-        return fits, refit(model.response, fits, self.rank) if self.hanson else None
+        if not self.hanson:
+            return fits, None
+        values, picard = np.full((2, *fits.source.shape), np.nan)
+        spectra = Spectra(values, picard, np.zeros(rows.size))
+        refit_records(model.response, fits, self.rule, spectra)
+        return fits, spectra

@@ -14,11 +14,11 @@ from .._lazy import blockwise, is_lazy
 from .._units import FLUX, RATE, time_axis
 from ..catalogue import resolve
 from ..errors import InputError
+from ..kernels.hanson import LEAST_VARIANCE, choose_rank
 from ..kernels.jit import Floats
 from ..photometers import Photometer, attributes, decay_rates
-from .hanson import LEAST_VARIANCE
 from .recording import record
-from .svd import Decomposition, check_rank, choose_rank, decompose, truncate
+from .svd import Decomposition, check_rank, decompose, truncate
 
 MOST_SAMPLES = 2048
 _MATRIX = ("time", "sample")
@@ -187,14 +187,14 @@ def truncated_svd(svd: xr.Dataset, *, rank: int | str = "discrepancy") -> xr.Dat
     if not isinstance(svd, xr.Dataset) or "right_vectors" not in svd:
         raise InputError("svd has no right_vectors. Give the result of weighted_svd.")
     if is_lazy(svd):
-        return blockwise(partial(truncated_svd, rank=rule), 1.0, svd=svd)
+        return blockwise(partial(truncated_svd, rank=rank), 1.0, svd=svd)
 
     def solve(values: Floats, picard: Floats, right: Floats, rest: float, goal: float) -> Any:
         count = int(np.count_nonzero(values > 0))
         if count == 0:
             return right[0], right[0], 0
         parts = Decomposition(values[:count], picard[:count], right[:count], rest, goal)
-        kept = choose_rank(parts, rule)[0]
+        kept = choose_rank(np.array(parts.picard), float(rest), float(goal), rule)[0]
         source, spread = truncate(parts, kept)
         return source, np.sqrt(np.sum(spread**2, axis=0)), kept
 

@@ -5,69 +5,27 @@ Matrices are C-contiguous, with rows a multiple of `TILE` long.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
 
-from .jit import Floats, Integers, inline, kernel, reduction
+from .jit import Floats, Integers, inline, kernel, lean, reduction
+from .lanes import LANES, add_scaled, load, scaled, store, tile
 
-TILE = 8
-
-
-def _emit_tile(context: Any, builder: Any, signature: Any, args: Any) -> None:
-    """LLVM lowers the eight-wide vectors to whatever the processor has."""
-    out, i, j, a, a_column, b, b_column, start, stop, subtract = args
-    vector, word = ir.VectorType(ir.DoubleType(), TILE), ir.IntType(32)
-    broadcast = ir.Constant(ir.VectorType(word, TILE), None)
-    zero, fast = ir.Constant(vector, None), ("contract",)
-
-    def address(position: int, array: Any, row: Any, column: Any) -> Any:
-        view = context.make_array(signature.args[position])(context, builder, array)
-        offset = builder.add(builder.mul(row, builder.extract_value(view.shape, 1)), column)
-        return builder.gep(view.data, [offset])
-
-    sums = [cgutils.alloca_once_value(builder, zero) for _ in range(TILE)]
-    # With sixteen 256-bit registers only half of the tile's rows fit at a time.
-    rows = TILE if "+avx512f" in context.codegen().magic_tuple()[2] else TILE // 2
-    for top in range(0, TILE, rows):
-        with cgutils.for_range(builder, stop, start=start) as loop:
-            left = address(3, a, loop.index, a_column)
-            right = builder.bitcast(address(5, b, loop.index, b_column), vector.as_pointer())
-            right = builder.load(right, align=8)
-            for r in range(top, top + rows):
-                scalar = builder.load(builder.gep(left, [word(r)]))
-                lanes = builder.insert_element(zero, scalar, word(0))
-                lanes = builder.shuffle_vector(lanes, zero, broadcast)
-                product = builder.fmul(lanes, right, flags=fast)
-                builder.store(builder.fadd(builder.load(sums[r]), product, flags=fast), sums[r])
-    for r in range(TILE):
-        target = address(0, out, builder.add(i, i.type(r)), j)
-        target = builder.bitcast(target, vector.as_pointer())
-        total = builder.load(sums[r])
-        remainder = builder.fsub(builder.load(target, align=8), total)
-        builder.store(builder.select(subtract, remainder, total), target, align=8)
-
-
-def _type_tile(
-    typing: Any, out: Any, i: Any, j: Any, a: Any, a_column: Any, b: Any, b_column: Any,
-    start: Any, stop: Any, subtract: Any,
-) -> Any:  # fmt: skip
-    """Set the tile of `out` at (i, j) to, or reduce it by, aᵀb over the rows start to stop."""
-    matrix, index = types.float64[:, ::1], types.intp
-    arguments = (matrix, index, index, matrix, index, matrix, index, index, index, types.boolean)
-    return types.void(*arguments), _emit_tile
-
-
-_tile: Any = intrinsic(_type_tile)
+TILE = LANES
 
 
 @inline
 def padded(size: int) -> int:
     """The next multiple of `TILE`."""
     return (size + TILE - 1) // TILE * TILE
+
+
+@kernel
+def aligned_zeros(rows: int, columns: int) -> Floats:
+    """A matrix that begins on a cache line; a vector that straddles two costs two loads."""
+    memory = np.zeros(rows * columns + TILE)
+    skip = -np.int64(memory.ctypes.data // 8) % TILE
+    return memory[skip : skip + rows * columns].reshape(rows, columns)
 
 
 @reduction
@@ -79,53 +37,53 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel
+@lean
 def gram(a: Floats, first_rows: Integers, rows: int, out: Floats) -> None:
     """The upper tiles of aᵀa over `rows` rows; each column of tiles is zero above its first row."""
     for i in range(0, out.shape[0], TILE):
         for j in range(i, out.shape[0], TILE):
             start = min(max(first_rows[i // TILE], first_rows[j // TILE]), rows)
-            _tile(out, i, j, a, i, a, j, start, rows, False)
+            tile(out, out, i, j, a, i, a, j, start, rows, False)
 
 
 @inline
 def _factor_tile(r: Floats, top: int, inverses: Floats) -> bool:
-    """Cholesky factor of a diagonal tile in place, and its inverse."""
-    for p in range(TILE):
-        pivot = r[top + p, top + p]
-        if not pivot > 0.0:
+    """Cholesky factor of a diagonal tile in place, and its inverse. Below the diagonal is junk."""
+    for p in range(top, top + TILE):
+        if not r[p, p] > 0.0:
             return False
-        scale = 1.0 / math.sqrt(pivot)
-        for c in range(TILE):
-            r[top + p, top + c] = r[top + p, top + c] * scale if c >= p else 0.0
-        for q in range(p + 1, TILE):
-            factor = r[top + p, top + q]
-            for c in range(TILE):
-                r[top + q, top + c] -= factor * r[top + p, top + c]
-        inverses[top + p, p] = scale
-    for p in range(TILE - 2, -1, -1):
-        for c in range(p + 1, TILE):
-            total = 0.0
-            for q in range(p + 1, c + 1):
-                total += r[top + p, top + q] * inverses[top + q, c]
-            inverses[top + p, c] = -total * inverses[top + p, p]
+        inverse, row = 1.0 / r[p, p], load(r, p, top)
+        for q in range(p + 1, top + TILE):
+            store(r, q, top, add_scaled(load(r, q, top), -inverse * r[p, q], row))
+        store(r, p, top, scaled(math.sqrt(inverse), row))
+    for p in range(top + TILE - 1, top - 1, -1):
+        row = load(inverses, inverses.shape[0] - TILE + p - top, 0)
+        for q in range(top + TILE - 1, p, -1):
+            row = add_scaled(row, -r[p, q], load(inverses, q, 0))
+        store(inverses, p, 0, scaled(1.0 / r[p, p], row))
     return True
 
 
 @kernel
-def cholesky(r: Floats, inverses: Floats) -> bool:
-    """Replace the upper triangle of M by R with RᵀR = M; False if M is not positive definite.
+def inverses_space(size: int) -> Floats:
+    """For `cholesky`: room for the inverses of the diagonal tiles, and below it a unit tile."""
+    space = aligned_zeros(size + TILE, TILE)
+    for p in range(TILE):
+        space[size + p, p] = 1.0
+    return space
 
-    `inverses` (size, TILE) starts as zeros and receives the inverses of R's diagonal tiles.
-    """
+
+@lean
+def cholesky(matrix: Floats, r: Floats, inverses: Floats) -> bool:
+    """The upper triangle of R with RᵀR = matrix; False if that is not positive definite."""
     size = r.shape[0]
     for i in range(0, size, TILE):
         for j in range(i, size, TILE):
-            _tile(r, i, j, r, i, r, j, 0, i, True)
+            tile(r, matrix, i, j, r, i, r, j, 0, i, True)
         if not _factor_tile(r, i, inverses):
             return False
         for j in range(i + TILE, size, TILE):
-            _tile(r, i, j, inverses, 0, r, j, i, i + TILE, False)
+            tile(r, r, i, j, inverses, 0, r, j, i, i + TILE, False)
     return True
 
 
@@ -140,13 +98,13 @@ def back_substitute(r: Floats, column: int, out: Floats) -> None:
 def invert_factor(r: Floats, inverses: Floats, count: int, out: Floats) -> None:
     """The inverse of the leading count × count block of RᵀR."""
     size = r.shape[0]
-    lower = np.zeros((size, size))
+    lower = aligned_zeros(size, size)
     for i in range(0, size, TILE):
         for p in range(i, i + TILE):
             lower[p, p] = 1.0
         for j in range(0, i + TILE, TILE):
-            _tile(lower, i, j, r, i, lower, j, j, i, True)
-            _tile(lower, i, j, inverses, 0, lower, j, i, i + TILE, False)
+            tile(lower, lower, i, j, r, i, lower, j, j, i, True)
+            tile(lower, lower, i, j, inverses, 0, lower, j, i, i + TILE, False)
     for i in range(0, size, TILE):
         for j in range(0, size, TILE):
-            _tile(out, i, j, lower, i, lower, j, min(max(i, j), count), count, False)
+            tile(out, out, i, j, lower, i, lower, j, min(max(i, j), count), count, False)

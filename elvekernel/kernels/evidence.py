@@ -12,6 +12,7 @@ from .window import Response, Window, build_normal, factorise, fill_rows, predic
 
 _SCAN_STEP = 25e-6
 _WEIGHT_STEP = 1.5
+_SAME_WEIGHT = 15e-6  # a birth that moves by less leaves the best weight nearly as it was
 # An earlier birth with a source that stays dark for longer gives nearly the same signal. The dark
 # spell has an exponential prior with this mean, so the latest birth that fits is preferred.
 _DARK_SPELL = 40e-6
@@ -66,6 +67,14 @@ def _cost(window: Window, response: Response, prior: Prior, weight: float, birth
     """Misfit plus penalty. The marginal likelihood's determinant is left out: an earlier birth
     makes the kernel broader, which the determinant rewards whatever the data say."""
     build_normal(window, response, birth)
+    return _present_cost(window, response, prior, weight, birth)
+
+
+@kernel
+def _present_cost(
+    window: Window, response: Response, prior: Prior, weight: float, birth: float
+) -> float:
+    """`_cost`, where the normal equations are those of this birth already."""
     if factorise(window, prior, weight) == math.inf:
         return math.inf
     column = prior.band.shape[1] + 1
@@ -78,13 +87,17 @@ def _scan_birth(
 ) -> float:
     """Step back from the latest birth until the cost has risen well past its least."""
     step = _SCAN_STEP / response.sample_interval
+    longest = 2.0 * step
     birth, best, least, worse = latest, latest, math.inf, 0
     while birth >= earliest and worse < 2:
         cost = _cost(window, response, prior, weight, birth)
         if cost < least:
             best, least, worse = birth, cost, 0
-        elif cost > least + 4.0:
-            worse += 1
+        elif least < math.inf:
+            worse, step = (
+                worse + (cost > least + 4.0) * (1 + (step == longest)),
+                min(2.0 * step, longest),
+            )
         birth -= step
     return best
 
@@ -94,9 +107,12 @@ def _refine_birth(
     window: Window, response: Response, prior: Prior, weight: float, birth: float,
     limits: tuple[float, float],
 ) -> tuple[float, float]:  # fmt: skip
-    """Pattern search, as the cost is far steeper on the late side; returns birth and its width."""
+    """Pattern search, as the cost is far steeper on the late side; returns birth and its width.
+
+    It starts from the birth of the present normal equations.
+    """
     step = 0.5 * _SCAN_STEP / response.sample_interval
-    centre = _cost(window, response, prior, weight, birth)
+    centre = _present_cost(window, response, prior, weight, birth)
     below = above = math.nan
     for _ in range(60):
         if math.isnan(above):
@@ -163,7 +179,7 @@ def choose(window: Window, response: Response, earliest: float, latest: float) -
     if earliest < latest:
         birth = _scan_birth(window, response, prior, weight - 1.0, earliest, latest)
     build_normal(window, response, birth)
-    weight = best_weight(window, prior, weight)[0]
+    weight = best_weight(window, prior, weight + _WEIGHT_STEP)[0]
     factorise(window, prior, weight)
     back_substitute(window.factor, cells + 1, x)
 
@@ -180,14 +196,18 @@ def choose(window: Window, response: Response, earliest: float, latest: float) -
     build_normal(window, response, birth)
     for member in range(len(FAMILY)):
         candidate = make_prior(member, variance, width, start)
-        trial, score = best_weight(window, candidate, guess - 2.0 * (candidate.order - 2))
+        trial, score = best_weight(window, candidate, guess - 3.5 * (candidate.order - 2))
         spread = 0.0
         if earliest < latest:
+            before = births[max(member - 1, 0)]
             births[member], spread = _refine_birth(
-                window, response, candidate, trial, births[max(member - 1, 0)], limits
+                window, response, candidate, trial, before, limits
             )
             build_normal(window, response, births[member])
-            trial, score = best_weight(window, candidate, trial)
+            if abs(births[member] - before) * response.sample_interval < _SAME_WEIGHT:
+                score = factorise(window, candidate, trial)
+            else:
+                trial, score = best_weight(window, candidate, trial)
             score += _earliness(response, births[member] - window.start)
         if score + FAMILY[member][3] < least:
             prior, weight, least = candidate, trial, score + FAMILY[member][3]

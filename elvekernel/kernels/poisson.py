@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dense import back_substitute, dot, invert_factor
+from .dense import aligned_zeros, back_substitute, dot, invert_factor
 from .evidence import Choice
 from .jit import Floats, kernel
 from .nonnegative import project
@@ -81,7 +81,7 @@ def solve(window: Window, response: Response, choice: Choice) -> Solution:
     """Fit from the weights that `choose` left. The metric is renewed only every few steps."""
     cells, size = response.table.shape[1], window.counts.size
     unknowns, weight = cells + 1, math.exp(choice.log_weight)
-    rows, covariance = np.empty((size - 1, cells)), np.empty(window.normal.shape)
+    rows, covariance = np.empty((size - 1, cells)), aligned_zeros(*window.normal.shape)
     fill_rows(response, window.start - choice.birth, np.ones(size - 1), rows)
     x, free, force = np.zeros(unknowns), np.empty(unknowns), np.zeros(unknowns)
     step, gradient, bent = np.empty(unknowns), np.empty(unknowns), np.empty(cells)

@@ -12,6 +12,7 @@ from .elementary import arcsin_of_root
 from .jit import Floats, inline, kernel
 
 SPEED_OF_LIGHT = 299_792_458.0
+_UNROLLED = 16  # a loop over a multiple of this has no scalar remainder
 
 
 class Ring(NamedTuple):
@@ -114,13 +115,20 @@ def _cell_of(edges: Floats, t: float, guess: int) -> int:
 
 @kernel
 def fill_bare(ring: Ring, time: Floats, emission_edges: Floats, out: Floats) -> None:
-    """Write the band of the bare kernel, in 1/m², into `out` (time, cell), which holds zeros."""
-    edges = emission_edges * SPEED_OF_LIGHT
-    scratch = np.empty(edges.size)
+    """Write the bare kernel, in 1/m², into `out` (time, cell)."""
+    padded, scratch = (
+        np.zeros(emission_edges.size + _UNROLLED),
+        np.empty(emission_edges.size + _UNROLLED),
+    )
+    edges = padded[: emission_edges.size]
+    for k in range(edges.size):
+        edges[k] = emission_edges[k] * SPEED_OF_LIGHT
     first = first_arrival(ring)
     low = high = 0
     for i in range(time.size):
-        tau = time[i] * SPEED_OF_LIGHT
+        tau, row = time[i] * SPEED_OF_LIGHT, out[i]
+        for k in range(row.size):
+            row[k] = 0.0
         if not tau > first:
             continue
         t_inf, t_sup, scale = roots(ring, tau)
@@ -129,7 +137,8 @@ def fill_bare(ring: Ring, time: Floats, emission_edges: Floats, out: Floats) -> 
             continue
         low = _cell_of(edges, max(t_inf, cut), low)
         high = _cell_of(edges, t_sup, high)
-        band, row = edges[low : high + 2], out[i, low : high + 1]
+        band = padded[low : low + (high - low + 1) // _UNROLLED * _UNROLLED + _UNROLLED]
+        row = out[i, low : high + 1]
         if ring.cosine:
             for k in range(band.size):
                 scratch[k] = cosine_primitive(max(band[k], cut), tau, t_inf, t_sup, ring.height)

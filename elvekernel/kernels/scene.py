@@ -20,6 +20,7 @@ from .stages import INSET, crossing, read_tracks, work_space
 
 _CHUNK = 48  # intervals that share their pieces
 _DEPTH = 16
+_SLACK = 10.0  # the orders allow for a singularity, but these integrands are nearly entire
 
 
 class Panels(NamedTuple):
@@ -38,9 +39,19 @@ class Panels(NamedTuple):
 class _Work(NamedTuple):
     space: tuple[Floats, Floats]
     thresholds: Floats
-    rows: Floats  # (3, panel + 1)
-    sums: Floats  # (5, _CHUNK): prompt and held at one time; their integrals; the error
+    queue: Floats  # (_COLUMNS, entry)
+    slots: Integers  # (entry,)
+    sums: Floats  # (3, _CHUNK): the integrals of prompt and held light, and their error
     stack: Floats
+
+
+# The panels of all arcs at all of a rule's times wait in one queue, so that the loops over them are
+# long enough to vectorise. An entry is a panel's lower edge; the next entry is its upper one.
+(
+    _ANGLE, _NEAR2, _SPREAD, _LAG, _WEIGHT, _EXCESS, _FACING, _FACING_SLOPE, _FACING_SIDE, _LIGHT,
+    _PROMPT, _COLUMNS,
+) = range(12)  # fmt: skip
+_LANES = 32  # the queue is padded to this, which leaves no scalar remainder
 
 
 @inline
@@ -53,63 +64,95 @@ def _weight(scene: Scene, circle: Circle, sigma: float, side: float, s: float) -
 
 @inline
 def _add_points(
-    scene: Scene, circle: Circle, t: float, arc: Floats, times: Floats, out: Floats
-) -> None:
+    scene: Scene, circle: Circle, t: float, arc: Floats, times: Floats, weight: float,
+    excess: float, sums: Floats,
+) -> None:  # fmt: skip
     for k in range(times.size):
         s = times[k] - t
         sigma = (s - circle.near) * (s + circle.near) / circle.spread
         if arc[LOWER] < sigma < arc[UPPER]:
             turning = 2.0 * s / (circle.spread * math.sqrt(sigma * (1.0 - sigma)))  # dθ/ds
-            out[k] += _weight(scene, circle, sigma, arc[SIDE], s) * turning
+            value = _weight(scene, circle, sigma, arc[SIDE], s) * turning
+            sums[0, k] += weight * value
+            sums[2, k] += excess * value
+
+
+@inline
+def _enqueue(
+    scene: Scene, circle: Circle, t: float, arc: Floats, panels: Panels, first: int, stop: int,
+    weight: float, excess: float, work: _Work, count: int,
+) -> int:  # fmt: skip
+    """An arc's panels in the intervals from `first` to `stop`, with σ in place of the angle."""
+    queue, lower, upper, start = work.queue, arc[LOWER], arc[UPPER], count
+    k, last = panels.first[first], panels.first[stop]
+    edges, near, scale = panels.edges[k : last + 1], circle.near, 1.0 / circle.spread
+    begin = max(count_not_above(edges, t + distance_at(circle, lower)) - 1, 0)
+    edges = edges[begin : count_not_above(edges, t + distance_at(circle, upper)) + 1]
+    ends, intervals = panels.ends[k + begin :], panels.interval[k + begin :]
+    sigma, near2, spread = queue[_ANGLE, start:], queue[_NEAR2, start:], queue[_SPREAD, start:]
+    lag, weights, excesses = queue[_LAG, start:], queue[_WEIGHT, start:], queue[_EXCESS, start:]
+    slots, count = work.slots[start:], count + edges.size
+    for k in range(edges.size):
+        s = max(edges[k] - t, 0.0)
+        sigma[k] = min(max((s - near) * (s + near) * scale, lower), upper)
+    for k in range(edges.size - 1):
+        near2[k], spread[k], lag[k] = near * near, circle.spread, ends[k] - t
+        weights[k], excesses[k], slots[k] = weight, excess, intervals[k] - first
+    slots[edges.size - 1] = -1
+    n, radius = scene.sight.normal, circle.radius
+    for k in range(start, count if n[0] or n[1] or n[2] else start):
+        queue[_FACING, k] = n[0] * (radius - scene.sight.x) + n[2] * circle.z
+        queue[_FACING_SLOPE, k] = -2.0 * radius * n[0]
+        queue[_FACING_SIDE, k] = 2.0 * radius * n[1] * arc[SIDE]
+    return count
 
 
 @lean
-def _add_arc(
-    scene: Scene, circle: Circle, t: float, arc: Floats, panels: Panels, first: int, stop: int,
-    work: _Work,
-) -> None:  # fmt: skip
-    """Add an arc's prompt and held light in the intervals from `first` to `stop`."""
-    offset, lower, upper = panels.first[first], arc[LOWER], arc[UPPER]
-    edges = panels.edges[offset : panels.first[stop] + 1]
-    begin = max(count_not_above(edges, t + distance_at(circle, lower)) - 1, 0)
-    edges = edges[begin : count_not_above(edges, t + distance_at(circle, upper)) + 1]
-    angle, light, prompt, ends = (
-        work.rows[0],
-        work.rows[1],
-        work.rows[2],
-        panels.ends[offset + begin :],
-    )
-    near, near2, spread, widest = circle.near, circle.near**2, circle.spread, 0.0
-    for k in range(edges.size):
-        s = max(edges[k] - t, 0.0)
-        sigma = min(max((s - near) * (s + near) / spread, lower), upper)
+def _drain(panels: Panels, cosine: bool, work: _Work, count: int) -> None:
+    """Integrate the queue's panels over θ, and add them to the sums."""
+    queue, size, rate = work.queue, (count + _LANES - 1) // _LANES * _LANES, panels.rate
+    angle, after, near2, spread = queue[_ANGLE], queue[_ANGLE, 1:], queue[_NEAR2], queue[_SPREAD]
+    lag, light, prompt, widest = queue[_LAG], queue[_LIGHT], queue[_PROMPT], 0
+    weights, excesses, slots = queue[_WEIGHT], queue[_EXCESS], work.slots
+    facing, slope, sideways = queue[_FACING], queue[_FACING_SLOPE], queue[_FACING_SIDE]
+    for k in range(count, size + 1):
+        angle[k] = 0.0
+    for k in range(size):
+        sigma = angle[k]
         half = arcsin_of_root(min(sigma, 1.0 - sigma))
         angle[k], light[k], prompt[k] = half if sigma < 0.5 else 0.5 * math.pi - half, 0.0, 0.0
-    after = angle[1:]
-    for k in range(edges.size - 1):
-        widest = max(widest, after[k] - angle[k])
-    order = order_for(work.thresholds, panels.closeness + 0.25 * widest)
-    normal, side, rate = scene.sight.normal, arc[SIDE], panels.rate
-    plain = normal[0] == 0.0 and normal[1] == 0.0 and normal[2] == 0.0
+    for k in range(count):  # in thousandths: the maximum of integers vectorises
+        widest = max(widest, int(1e3 * (after[k] - angle[k])) if slots[k] >= 0 else 0)
+    order = order_for(work.thresholds, panels.closeness + 0.25e-3 * widest)
     for node in range(order):
-        place, weight = NODES[order, node], 2.0 * WEIGHTS[order, node]
-        if plain:
-            for k in range(edges.size - 1):
-                s2 = near2 + spread * sine(angle[k] + place * (after[k] - angle[k])) ** 2
-                value = weight / (8.0 * math.pi**2) * (after[k] - angle[k]) / s2
+        place, weight = NODES[order, node], WEIGHTS[order, node] / (4.0 * math.pi**2)
+        if cosine:
+            for k in range(size):
+                sigma = sine(angle[k] + place * (after[k] - angle[k])) ** 2
+                s = math.sqrt(near2[k] + spread[k] * sigma)
+                along = (
+                    facing[k] + slope[k] * sigma + sideways[k] * math.sqrt(abs(sigma - sigma**2))
+                )
+                value = weight * max(along, 0.0) / (s * s * s)
                 light[k] += value
-                prompt[k] += value * decayed_share(rate * max(ends[k] - t - math.sqrt(s2), 0.0))
-            continue
-        for k in range(edges.size - 1):
-            sigma = sine(angle[k] + place * (after[k] - angle[k])) ** 2
-            s = math.sqrt(near2 + spread * sigma)
-            value = weight * (after[k] - angle[k]) * _weight(scene, circle, sigma, side, s)
-            light[k] += value
-            prompt[k] += value * decayed_share(rate * max(ends[k] - t - s, 0.0))
-    for k in range(edges.size - 1):
-        slot = panels.interval[offset + begin + k] - first
-        work.sums[0, slot] += prompt[k]
-        work.sums[1, slot] += light[k] - prompt[k]
+                prompt[k] += value * decayed_share(rate * max(lag[k] - s, 0.0))
+        else:
+            for k in range(size):
+                s2 = near2[k] + spread[k] * sine(angle[k] + place * (after[k] - angle[k])) ** 2
+                value = weight / s2
+                light[k] += value
+                prompt[k] += value * decayed_share(rate * max(lag[k] - math.sqrt(s2), 0.0))
+    for k in range(size):
+        width, held = after[k] - angle[k], light[k] - prompt[k]
+        excesses[k] *= width * (light[k] + held)
+        prompt[k], light[k] = weights[k] * width * prompt[k], weights[k] * width * held
+    sum_prompt, sum_held, sum_error = work.sums[0], work.sums[1], work.sums[2]
+    for k in range(count):
+        if slots[k] >= 0:
+            slot = np.uint64(slots[k])
+            sum_prompt[slot] += prompt[k]
+            sum_held[slot] += light[k]
+            sum_error[slot] += excesses[k]
 
 
 @lean
@@ -118,28 +161,31 @@ def _apply_rule(
     high: float, work: _Work,
 ) -> None:  # fmt: skip
     """The 15-point Gauss-Kronrod rule on v from `low` to `high`."""
-    sums, count = work.sums, stop - first
-    for k in range(count):
-        sums[2, k] = sums[3, k] = sums[4, k] = 0.0
+    sums, arcs, normal, count = work.sums, work.space[1], scene.sight.normal, 0
+    for k in range(stop - first):
+        sums[0, k] = sums[1, k] = sums[2, k] = 0.0
     for node in range(KRONROD.shape[1]):
         v = low + (high - low) * KRONROD[0, node]
         t, scale = (
             start + width * v * v * (3.0 - 2.0 * v),
             6.0 * v * (1.0 - v) * width * (high - low),
         )
-        circle = circle_at(scene, t)
-        for k in range(count):
-            sums[0, k] = sums[1, k] = 0.0
-        for a in range(find_arcs(scene, circle, work.space[0], work.space[1])):
+        circle, weight, excess = (
+            circle_at(scene, t),
+            scale * KRONROD[1, node],
+            scale * KRONROD[2, node],
+        )
+        for a in range(find_arcs(scene, circle, work.space[0], arcs)):
             if panels.bare:
-                _add_points(scene, circle, t, work.space[1][a], panels.bounds[first:stop], sums[0])
+                _add_points(
+                    scene, circle, t, arcs[a], panels.bounds[first:stop], weight, excess, sums
+                )
             else:
-                _add_arc(scene, circle, t, work.space[1][a], panels, first, stop, work)
-        weight, excess = scale * KRONROD[1, node], scale * KRONROD[2, node]
-        for k in range(count):
-            sums[2, k] += weight * sums[0, k]
-            sums[3, k] += weight * sums[1, k]
-            sums[4, k] += excess * (sums[0, k] + 2.0 * sums[1, k])
+                count = _enqueue(
+                    scene, circle, t, arcs[a], panels, first, stop, weight, excess, work, count
+                )
+    if count:
+        _drain(panels, normal[0] != 0.0 or normal[1] != 0.0 or normal[2] != 0.0, work, count)
 
 
 @lean
@@ -155,16 +201,16 @@ def _integrate(
         _apply_rule(scene, panels, first, stop, start, end - start, low, stack[top], work)
         error, rounds = 0.0, rounds + 1
         for k in range(stop - first):
-            scale = max(scale, sums[2, k] + sums[3, k], (prompt[k] + held[k]) / factor)
-            error = max(error, abs(sums[4, k]))
+            scale = max(scale, sums[0, k] + sums[1, k], (prompt[k] + held[k]) / factor)
+            error = max(error, abs(sums[2, k]))
         # Near a root, rounding of the times would feed the estimate without end.
         if error > allowed * scale and stack[top] - low > 2.0**-_DEPTH and rounds < 100:
             stack[top + 1] = 0.5 * (low + stack[top])
             top += 1
             continue
         for k in range(stop - first):
-            prompt[k] += factor * sums[2, k]
-            held[k] += factor * sums[3, k]
+            prompt[k] += factor * sums[0, k]
+            held[k] += factor * sums[1, k]
         low, top = stack[top], top - 1
 
 
@@ -197,9 +243,10 @@ def fill_band(
     longest = 0
     for k in range(panels.first.size - 1):
         longest = max(longest, panels.first[k + 1] - panels.first[k])
+    entries = 2 * KRONROD.shape[1] * (_CHUNK * longest + 2 * MOST_ARCS) + _LANES + 1
     work = _Work(
-        work_space(), order_thresholds(tolerance), np.empty((3, _CHUNK * longest + 1)),
-        np.empty((5, _CHUNK)), np.empty(_DEPTH + 2),
+        work_space(), order_thresholds(_SLACK * tolerance), np.ones((_COLUMNS, entries)),
+        np.empty(entries, np.int64), np.empty((3, _CHUNK)), np.empty(_DEPTH + 2),
     )  # fmt: skip
     ends, cuts = np.zeros((3, 2 * MOST_ARCS)), np.empty(2 * MOST_ARCS * (_CHUNK + 1) + 1)
     allowed = 0.1 * tolerance**0.7  # the estimate is the error of the rule of half the order

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dense import TILE, cholesky, dot, gram, padded
-from .jit import Floats, Integers, kernel
+from .dense import TILE, aligned_zeros, cholesky, dot, gram, inverses_space, padded
+from .jit import Floats, Integers, kernel, lean
+from .lanes import add_scaled, load_single, scaled, store
 from .priors import Prior
 
 # Added to counts and to their mean in the likelihood. The estimate stays unbiased, and the weight
@@ -21,6 +22,7 @@ COUNT_SHIFT = 0.1
 class Response(NamedTuple):
     """The kernel on a grid of delays after birth, scaled to a greatest column sum of 1."""
 
+    # Single precision is finer than the kernel's tolerance, and keeps the table in cache.
     table: Floats  # (delay, cell), at delays of lead + row / stride samples; row 0 is dark
     stride: int
     lead: float
@@ -45,6 +47,7 @@ class Window(NamedTuple):
     normal: Floats  # (column, column)
     factor: Floats
     inverses: Floats
+    band: Floats  # (4, cell) of the normal matrix without the prior
 
 
 @kernel
@@ -59,8 +62,9 @@ def make_window(
     data[-1] = quiet[0] if quiet[1] > 0 and math.isnan(background) else math.nan
     samples[-1] = quiet[1]
     return Window(
-        start, data, samples, background, np.zeros(rows), np.zeros((rows, columns)),
-        np.zeros((columns, columns)), np.zeros((columns, columns)), np.zeros((columns, TILE)),
+        start, data, samples, background, np.zeros(rows), aligned_zeros(rows, columns),
+        aligned_zeros(columns, columns), aligned_zeros(columns, columns),
+        inverses_space(columns), np.empty((4, cells)),
     )  # fmt: skip
 
 
@@ -72,10 +76,10 @@ def set_weights(window: Window, mean: Floats) -> None:
         window.root_weight[i] = 0.0 if missing else 1.0 / math.sqrt(mean[i] + COUNT_SHIFT)
 
 
-@kernel
+@lean
 def fill_rows(response: Response, delay: float, scale: Floats, out: Floats) -> None:
     """Scaled rows of the kernel for successive samples, the first of them `delay` after birth."""
-    table = response.table
+    table, whole = response.table, response.table.shape[1] // TILE * TILE
     position = (delay - response.lead) * response.stride
     row = math.floor(position + 1e-6)
     share = max(position - row, 0.0)
@@ -84,7 +88,16 @@ def fill_rows(response: Response, delay: float, scale: Floats, out: Floats) -> N
         below, above = scale[i] * (1.0 - share), scale[i] * share
         if row + i * response.stride < 0:
             above = 0.0
-        for j in range(table.shape[1]):
+        for j in range(0, whole, TILE):
+            store(
+                out,
+                i,
+                j,
+                add_scaled(
+                    scaled(below, load_single(table, r, j)), above, load_single(table, r + 1, j)
+                ),
+            )
+        for j in range(whole, table.shape[1]):
             out[i, j] = below * table[r, j] + above * table[r + 1, j]
 
 
@@ -111,19 +124,19 @@ def build_normal(window: Window, response: Response, birth: float) -> None:
         window.normal[j, j] += 1.0 + 1e-10 * window.normal[j, j]
     if known:
         window.normal[cells, cells] = 1.0
+    for k in range(4):
+        for j in range(cells - k):
+            window.band[k, j] = window.normal[j, j + k]
 
 
-@kernel
+@lean
 def factorise(window: Window, prior: Prior, log_weight: float) -> float:
     """Factor the penalised equations; return -2 log(marginal likelihood), up to a constant."""
     cells, factor, weight = prior.band.shape[1], window.factor, math.exp(log_weight)
-    source, target = window.normal.reshape(-1), factor.reshape(-1)
-    for k in range(target.size):
-        target[k] = source[k]
-    for j in range(cells):
-        for k in range(min(4, cells - j)):
-            factor[j, j + k] += weight * prior.band[k, j]
-    if not cholesky(factor, window.inverses):
+    for k in range(4):
+        for j in range(cells - k):
+            window.normal[j, j + k] = window.band[k, j] + weight * prior.band[k, j]
+    if not cholesky(window.normal, factor, window.inverses):
         return math.inf
     score = factor[cells + 1, cells + 1] ** 2 - cells * log_weight - prior.log_determinant
     for start in range(0, cells + 1, 4):

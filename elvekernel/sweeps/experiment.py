@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .._units import RATE
 from ..electrodynamics.library import current_at
 from ..forward.noise import MOST_COUNTS
+from ..forward.observation import cell_means
 from ..forward.views import DEFAULT_TOLERANCE
 from ..inverse.channels import unmixing
 from ..inverse.current import Pulse, library_emitter, light_curves
@@ -116,9 +117,7 @@ class _Observation:
     def truth(self) -> Floats:
         """(light, cell) the source's mean in each of the fit's cells."""
         cells, (edges, sources, _) = self.plan.cells, self.rings
-        emitted = np.c_[np.zeros(len(sources)), np.cumsum(sources * np.diff(edges), axis=1)]
-        bounds = cells.width * np.arange(cells.size + 1)
-        return np.diff([np.interp(bounds, edges, row) for row in emitted]) / cells.width
+        return cell_means(edges, sources, cells.width * np.arange(cells.size + 1))
 
     def inverted(self, births: Floats) -> _Inverted:
         size, plan = self.light.size, self.plan

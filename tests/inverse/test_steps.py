@@ -3,6 +3,7 @@ import pytest
 
 import elvekernel as ek
 from elvekernel.inverse import svd
+from elvekernel.kernels import hanson
 from tests.support.synthetic import FAST, GEOMETRY, PULSE
 
 pytestmark = pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")
@@ -44,8 +45,7 @@ def test_the_steps_equal_invert(rank):
 
 def test_no_rank_meets_the_discrepancy_rule():
     picard = np.r_[100, 50, 20, np.ones(17)]
-    parts = svd.Decomposition(1 / np.arange(1, 21), picard, np.eye(20), 150.0, 100.0)
-    assert svd.choose_rank(parts, "discrepancy") == (3, True)
+    assert hanson.choose_rank(picard, 150.0, 100.0, hanson.DISCREPANCY) == (3, True)
 
 
 def test_zero_counts_have_finite_weight():

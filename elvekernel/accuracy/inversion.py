@@ -1,0 +1,163 @@
+"""`inversion_accuracy`: error against noise for both methods, PyLops and the user's solver."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._blas import one_blas_thread
+from .._checks import increasing, whole_number
+from .._labels import Cases, provenance
+from .._progress import progress_bar
+from .._units import RATE, time_axis, unit_of
+from ..catalogue import resolve
+from ..errors import ElveWarning, InputError
+from ..forward.noise import add_noise
+from ..forward.observation import cell_means, edges_around, observe
+from ..forward.scenes import Field
+from ..forward.views import DEFAULT_TOLERANCE, views
+from ..geometry import Geometry, parameters
+from ..inverse.inversion import invert
+from ..inverse.settings import METHODS
+from ..kernels.jit import Floats
+from ..photometers import Photometer, attributes
+from .scoring import checked_answer, contenders, convergence_order
+
+_STEP = 10e-6
+
+
+def _pylops(kernel: Floats, counts: Floats) -> Floats:
+    """Weighted least squares with a second-difference penalty, set by the discrepancy principle."""
+    import pylops
+
+    variance = np.convolve(counts, np.ones(3) / 3, "same")
+    weight, scale = (variance + 1.0) ** -0.5, kernel.sum(axis=0).max()
+    operator = pylops.MatrixMult(kernel * weight[:, None] / scale)
+    roughness, low, high = pylops.SecondDerivative(kernel.shape[1]), -10.0, 6.0
+    for _ in range(10):
+        middle = 0.5 * (low + high)
+        x = pylops.optimization.leastsquares.regularized_inversion(
+            operator,
+            weight * counts,
+            [roughness],
+            epsRs=[math.exp(middle)],
+            iter_lim=1000,
+            atol=1e-8,
+            btol=1e-8,
+        )[0]
+        fits = np.sum((operator @ x - weight * counts) ** 2) < variance @ weight**2
+        low, high = (middle, high) if fits else (low, middle)
+    return np.asarray(x / scale)
+
+
+def _default_source() -> xr.DataArray:
+    t = (np.arange(1000) + 0.5) * 1e-6
+    rate = 1e24 * (t / 140e-6) ** 2 * np.exp(2.0 - t / 70e-6)
+    return xr.DataArray(rate, {"emission_time": t}, attrs={"units": RATE})
+
+
+def inversion_accuracy(
+    geometry: Geometry | None = None,
+    photometer: Photometer | str = "ASIM/PH1",
+    *,
+    source: xr.DataArray | None = None,
+    peak_counts: Any = (20, 100, 1000, 10_000),
+    realisations: int = 20,
+    seed: int = 0,
+    methods: Any = None,
+    solvers: Mapping[str, Callable[..., Any]] | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Score inversions of the same synthetic records, whose birth is known (docs/accuracy.md).
+
+    geometry: one case; by default an offset of 80 km from 410 km up.
+    source: one ring's photons/s in the passband; by default t² exp(-t / 70 µs) on 1 µs cells.
+    methods: of "poisson", "hanson" and "pylops"; by default all.
+    solvers: your own by name, each called as solver(kernel, counts). It returns the photons/s in
+        each 10 µs cell for which kernel @ source is about counts.
+
+    Returns `source_error`, the relative L2 error over the cells that are well in view; `coverage`,
+    the share of them within one `source_std`; `seconds` for a record; and the `order` of the median
+    error in the counts.
+    """
+    geometry, channel = Geometry(80.0, 410.0) if geometry is None else geometry, resolve(photometer)
+    source, own = (
+        _default_source() if source is None else source,
+        {} if solvers is None else solvers,
+    )
+    names, cases = (
+        contenders(methods, (*METHODS, "pylops"), "solvers", own),
+        Cases(parameters(geometry)),
+    )
+    levels, count = (
+        increasing("peak_counts", peak_counts),
+        whole_number("realisations", realisations, 1, 10_000),
+    )
+    signal = observe(source, geometry, channel, whole_band=False)
+    if signal.ndim > 1 or source.ndim > 1:
+        raise InputError("The benchmark takes one geometry and one source. For a grid, use sweep.")
+    known: dict[str, Any] = {"birth_time_s": 0.0, "background": 0.0, "emission_step_s": _STEP}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ElveWarning)
+        bright = invert(
+            add_noise(signal, channel, seed=0, peak_counts=1e4), geometry, channel, **known
+        )
+    visible, edges = bright.visible_fraction.values, _STEP * np.arange(bright.source.size + 1)
+    rates = source.values * unit_of("The source", source.attrs["units"], (RATE,)).factor
+    truth = cell_means(
+        edges_around(time_axis("emission_time", source.emission_time)), rates[None], edges
+    )[0]
+    seen, kernel = visible >= 0.5 * visible.max(), np.empty((bright.time.size, visible.size))
+    view, _ = next(views(cases, geometry, Field.of(channel, False)))
+    exposure, decay = 1.0 / channel.sample_rate_hz, float(bright.decay_rate_hz)
+    view.fill_matrix(np.array(bright.time), edges, exposure, decay, DEFAULT_TOLERANCE, kernel)
+
+    def solve(name: str, noisy: xr.DataArray) -> tuple[Floats, Any]:
+        if name in METHODS:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ElveWarning)
+                fit = invert(noisy, geometry, channel, method=name, **known)
+            return fit.source.values, fit.source_std.values
+        one, solver = float(noisy.one_count[0]), own.get(name, _pylops)
+        matrix, out = (
+            kernel[:, visible > 0] * channel.transmittance / one,
+            np.full((count, visible.size), np.nan),
+        )
+        for k, counts in enumerate(np.rint(noisy.sel(time=bright.time).values / one)):
+            out[k, visible > 0] = checked_answer(
+                name, solver(matrix.copy(), counts), matrix.shape[1]
+            )
+        return out, None
+
+    error, (coverage, seconds) = (
+        np.empty((len(names), levels.size, count)),
+        np.full((2, len(names), levels.size), np.nan),
+    )
+    with progress_bar(seconds.size, "scoring", "batch", progress) as bar, one_blas_thread():
+        for m, n in np.ndindex(seconds.shape):
+            noisy = add_noise(signal, channel, seed=seed, peak_counts=levels[n], realisations=count)
+            if n == 0 and names[m] in METHODS:  # compilation is not timed
+                solve(names[m], noisy[:1])
+            start = time.perf_counter()
+            found, std = solve(names[m], noisy)
+            seconds[m, n], miss = (time.perf_counter() - start) / count, (found - truth)[:, seen]
+            error[m, n] = np.linalg.norm(miss, axis=1) / np.linalg.norm(truth[seen])
+            if std is not None and (fitted := np.isfinite(miss)).any():
+                coverage[m, n] = np.mean((np.abs(miss) < std[:, seen])[fitted])
+            bar.update()
+    orders = [convergence_order(levels, np.median(rows, axis=1)) for rows in error]
+    dims, plain = ("method", "peak_counts", "realisation"), {"units": "1"}
+    return xr.Dataset(
+        {
+            "source_error": (dims, error, plain),
+            "coverage": (dims[:2], coverage, plain),
+            "seconds": (dims[:2], seconds, {"units": "s"}),
+            "order": (dims[:1], orders, plain),
+        },
+        cases.coords | {"method": names, "peak_counts": ("peak_counts", levels, plain)},
+        provenance(benchmark="inversion", seed=seed, comment="Synthetic", **attributes(channel)),
+    )

@@ -1,0 +1,107 @@
+"""`elvekernel accuracy`."""
+
+import runpy
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from . import options as shared
+from .console import compile_notice, print_table
+
+_OWN = {
+    "kernel": ("cells", "nodes"),
+    "inversion": ("photometer", "peak_counts", "realisations", "seed"),
+}
+
+
+def _function(text: str) -> Any:
+    file, _, name = text.rpartition(":")
+    if not (file and Path(file).is_file()):
+        raise InputError(f"--score {text} names no Python file. Give FILE.py:FUNCTION.")
+    function = runpy.run_path(file).get(name)
+    if not callable(function):
+        raise InputError(f"{file} has no function {name!r}. Check the name.")
+    return function
+
+
+def _print_kernels(scores: Any) -> None:
+    best = scores.isel(nodes=-1)
+    others = [dim for dim in best.error.dims if dim not in ("place", "method")]
+    errors, places = best.error.median(others, skipna=False), list(scores.place.values)
+    costs, orders = (best[name].median([*others, "place"]) for name in ("seconds", "order"))
+    rows = [
+        [
+            name,
+            f"{1e6 * float(costs[k]):.0f}",
+            orders[k].round(2),
+            *(f"{e:.0e}" for e in errors.values[:, k]),
+        ]
+        for k, name in enumerate(scores.method.values)
+    ]
+    floors = [f"{e:.0e}" for e in scores.conditioning.median(others).values]
+    click.echo(
+        f"Median error at {int(best.nodes)} nodes a cell, relative to a row's greatest entry:"
+    )
+    print_table(
+        ["method", "µs a row", "order", *places], [*rows, ["(rounding)", None, None, *floors]]
+    )
+
+
+def _print_inversions(scores: Any) -> None:
+    errors, costs = (
+        scores.source_error.median("realisation", skipna=False),
+        scores.seconds.median("peak_counts"),
+    )
+    rows = [
+        [name, 1e3 * costs[k], scores.order[k].round(2), *errors.values[k].round(3)]
+        for k, name in enumerate(scores.method.values)
+    ]
+    click.echo("Median relative error of the source, by the counts in the brightest sample:")
+    print_table(
+        ["method", "ms a record", "order", *(f"{n:g}" for n in scores.peak_counts.values)], rows
+    )
+
+
+@click.command("accuracy")
+@click.argument("subject", type=click.Choice(list(_OWN)), default="kernel")
+@shared.numbers("--offset-km", "[default: 0.001,80,300; for inversion, 80]")
+@shared.numbers("--observer-altitude-km", "[default: 410]")
+@shared.numbers("--cells", "For kernel: the resolutions.  [default: 16,64]")
+@shared.numbers("--nodes", "For kernel: the efforts.  [default: 1,2,4,8,16,32,64]")
+@click.option("--photometer", metavar="NAME", help="For inversion.  [default: ASIM/PH1]")
+@shared.numbers("--peak-counts", "For inversion.  [default: 20,100,1000,10000]")
+@click.option("--realisations", type=int, help="For inversion.  [default: 20]")
+@click.option("--seed", type=int, help="For inversion.  [default: 0]")
+@click.option("--method", "methods", multiple=True, help="Only these built-in methods.")
+@click.option("--score", multiple=True, metavar="FILE.py:FUNCTION", help="Run and score your own.")
+@shared.output_options("the scores as netCDF")
+@click.option("--progress/--no-progress", default=None, help="[default: on a terminal]")
+def command(
+    subject: str, score: tuple[str, ...], output: Path | None, plot: Path | None, **options: Any
+) -> None:
+    """Measure the error of the kernel or the inversions, beside their alternatives."""
+    from ..accuracy.inversion import inversion_accuracy
+    from ..accuracy.kernel import kernel_accuracy
+    from ..geometry import Geometry
+    from ..plot.accuracy import plot_accuracy
+
+    kernel = subject == "kernel"
+    for name in shared.take(options, *_OWN["inversion" if kernel else "kernel"]):
+        raise click.UsageError(
+            f"--{name.replace('_', '-')} does not apply to `accuracy {subject}`."
+        )
+    shared.check_targets(output, plot, *(Path(text.rpartition(":")[0]) for text in score))
+    defaults: dict[str, Any] = {
+        "offset_km": [0.001, 80.0, 300.0] if kernel else 80.0,
+        "observer_altitude_km": 410.0,
+    }
+    geometry = Geometry(**defaults | shared.take(options, *defaults))
+    own = {text.rpartition(":")[2]: _function(text) for text in score}
+    options |= {"methods": options["methods"] or None, "kernels" if kernel else "solvers": own}
+    measure: Any = kernel_accuracy if kernel else inversion_accuracy
+    with compile_notice():
+        scores = measure(geometry, **shared.given(options))
+    shared.deliver(scores, output, plot, plot_accuracy)
+    (_print_kernels if kernel else _print_inversions)(scores)
