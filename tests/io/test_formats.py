@@ -1,0 +1,26 @@
+"""Files that earlier releases wrote. They are synthetic, and are never regenerated."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import elvekernel as ek
+
+FOLDERS = sorted((Path(__file__).parent / "formats").iterdir())
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_stored_files_open_whole(folder, run):
+    fit = ek.load(folder / "fit.nc")
+    assert fit.attrs["elvekernel_format"] == int(folder.name)
+    assert {"source", "source_std", "emission", "visible_fraction", "fitted", "flags"} <= set(fit)
+    assert fit.photons == pytest.approx(4e20, rel=0.05)
+    assert ek.read_source(folder / "fit.nc").size == fit.sizes["emission_time"]
+    assert "one_count" in ek.read_signal(folder / "signal.csv").coords
+    shutil.unpack_archive(folder / "store.zip", "grid.zarr")
+    run("sweep", folder / "sweep.toml", "-o grid.nc")
+    stored, fresh = ek.load("grid.zarr"), ek.load("grid.nc")
+    assert set(stored.variables) <= set(fresh.variables)
+    xr.testing.assert_allclose(stored.peak_flux, fresh.peak_flux, rtol=0.05)

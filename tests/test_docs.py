@@ -1,0 +1,77 @@
+"""The manual's examples and the notebooks run, and the reference is complete."""
+
+import ast
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+from jupyter_client.manager import AsyncKernelManager
+
+import elvekernel as ek
+from elvekernel.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
+LAYERS = [
+    "kernels", "forward", "io", "spectroscopy", "electrodynamics", "inverse", "sweeps", "accuracy",
+    "plot", "cli",
+]  # fmt: skip
+
+
+@pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page(page, run, tmp_path):
+    """Its links lead somewhere, and its examples run in order. A TOML block is sweep.toml."""
+    text, names = page.read_text("utf-8"), {}
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    for language, code in BLOCK.findall(text):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            (tmp_path / "sweep.toml").write_text(code, "utf-8")
+        else:
+            for line in re.findall(r"^elvekernel (.*)", code.replace("\\\n", " "), re.M):
+                run(*shlex.split(line, comments=True))
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    kernel = AsyncKernelManager(ip="127.0.0.1")
+    nbclient.NotebookClient(notebook, kernel, timeout=500).execute(cwd=tmp_path, cleanup_kc=True)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+def test_the_reference_names_everything_that_is_public():
+    api, cli = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "cli.md"))
+    assert set(re.findall(r"^### (\w+)", api, re.M)) == {*ek.__all__, *ek.backend.__all__} - {
+        "backend"
+    }
+    for name, command in main.commands.items():
+        section = cli.split(f"\n## {name}\n")[1].split("\n## ")[0]
+        assert all(
+            option.opts[-1] in section for option in command.params if option.opts[0][0] == "-"
+        )
+
+
+def test_the_pages_that_the_code_names_exist():
+    for path in ROOT.glob("elvekernel/**/*.py"):
+        for page in re.findall(r"docs/\w+\.md", path.read_text("utf-8")):
+            assert (ROOT / page).exists(), (path, page)
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_imports_run_one_way(layer):
+    for path in ROOT.glob(f"elvekernel/{layer}/*.py"):
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        used = {(n.module or "").split(".")[0] for n in nodes if getattr(n, "level", 0) == 2}
+        assert not used & set(LAYERS[LAYERS.index(layer) + 1 :]), path
+        assert not (layer == "kernels" and used), path
