@@ -28,7 +28,8 @@ def entry(name: str, value: Any) -> str:
         plain = [p.replace(default=...) if len(repr(p.default)) > 50 else p for p in plain]
         head += str(inspect.Signature(plain)).replace("Ellipsis", "...")
     parts = [textwrap.fill(head, 100, subsequent_indent="    "), inspect.getdoc(value)]
-    for key, member in vars(value).items() if isinstance(value, type) else ():
+    members: dict[str, Any] = dict(vars(value)) if isinstance(value, type) else {}
+    for key, member in members.items():
         if not key.startswith("_") and inspect.isroutine(member):
             names = [p for p in inspect.signature(getattr(value, key)).parameters if p != "self"]
             call = textwrap.fill(f".{key}({', '.join(names)})", 100, subsequent_indent="    ")

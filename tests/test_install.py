@@ -31,7 +31,7 @@ def test_install(kind, tmp_path):
     shutil.copytree(
         ROOT / "elvekernel", source / "elvekernel", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, source)
     pip = (sys.executable, "-m", "pip")
     if kind == "wheel":

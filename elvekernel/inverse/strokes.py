@@ -230,7 +230,7 @@ def fit_stroke(
         the defaults is simulated, and kept in the cache.
     fit_offset: fit the offset too, within 250 km of the geometry's, or among `trial_offsets_km`.
     sensitivity: add `alternative_current_ka`, the current under each of six other assumptions.
-        That takes about 30 simulations.
+        That takes about 35 simulations.
     progress: show a bar while simulating; by default on a terminal only.
 
     The other arguments, and the handling of batches, are those of `invert`. Returns

@@ -28,6 +28,7 @@ def test_poisson_meets_its_targets(photometer, counts, target, birth):
 @quietly
 @pytest.mark.parametrize(("source", "counts", "target"), [(DOUBLE, 5000, 0.05), (PULSE, 20, 0.2)])
 def test_double_peaked_and_faint_sources(source, counts, target):
+    """The double source does not reach the single pulse's 3.5%; see docs/accuracy.md."""
     error, coverage = trial(source, FAST, counts, birth_time_s=0.0)
     assert error <= target
     assert 0.6 < coverage < 0.85
