@@ -21,7 +21,7 @@ def entry(name: str, value: Any) -> str:
     value = getattr(value, "py_func", value)
     head = name
     if isinstance(value, enum.EnumType):
-        head = ", ".join(f"{member.name}={member.value}" for member in value.__members__.values())
+        head = ", ".join(f"{key}={getattr(value, key).value}" for key in value.__members__)
     elif not (isinstance(value, type) and issubclass(value, Exception)):
         given = inspect.signature(value).parameters.values()
         plain = [p.replace(annotation=p.empty) for p in given]
