@@ -10,9 +10,9 @@ from .. import geometry
 from ..errors import InputError
 from ..kernels.arcs import Scene
 from ..kernels.jit import Floats
+from ..kernels.panels import Panels
 from ..kernels.ring import SPEED_OF_LIGHT
 from ..kernels.sampling import Sampling
-from ..kernels.scene import Panels
 from ..kernels.sight import Sight
 from ..photometers import Photometer
 
@@ -135,10 +135,12 @@ def make_panels(sampling: Sampling, lit: tuple[float, float], height: float) -> 
     decay = min(rate * widest, _LAGS[0]) if sampling.decay_rate < math.inf else 0.0
     closeness = math.sqrt(0.12 * decay + 0.25 * min(widest / height, _PANEL))
     starts = np.searchsorted(edges, bounds)
-    return Panels(bounds, starts, edges, bounds[interval + 1], interval, rate, closeness, False)
+    exposure = bounds[sampling.upper[0]] - bounds[sampling.lower[0]]
+    share = np.minimum((exposure + 1.0 / rate) / np.diff(bounds), 1.0)
+    return Panels(bounds, starts, edges, interval, share, widest, rate, closeness, False)
 
 
 def point_panels(time: Floats) -> Panels:
     """For the bare kernel at these times."""
-    none = np.zeros(0, np.int64)
-    return Panels(time * SPEED_OF_LIGHT, none, np.zeros(0), np.zeros(0), none, 0.0, 0.0, True)
+    each, share = np.arange(time.size + 1), np.ones(time.size)
+    return Panels(time * SPEED_OF_LIGHT, each, np.zeros(0), each, share, 0.0, 0.0, 0.0, True)

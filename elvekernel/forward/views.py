@@ -186,6 +186,7 @@ class _GeneralView(View):
     def _fill_bare(self, time: Floats, edges: Floats, tolerance: float, out: Floats) -> None:
         first, stop = (np.searchsorted(time, times) for times in self.arrival_spans(edges))
         band = _empty_band(first, np.r_[0, np.cumsum(stop - first)])
+        tolerance = max(tolerance, DEFAULT_TOLERANCE)  # more halving would only amplify rounding
         scene.fill_band(self.scene, self.stages, edges, point_panels(time), tolerance, band)
         out[:] = 0.0
         for j, values in enumerate(np.split(band.prompt, band.pointer[1:-1])):

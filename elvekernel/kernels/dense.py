@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .jit import Floats, Integers, inline, kernel, lean, reduction
-from .lanes import LANES, add_scaled, load, scaled, store, tile
+from .lanes import LANES, load, store, tile
 
 TILE = LANES
 
@@ -54,13 +54,13 @@ def _factor_tile(r: Floats, top: int, inverses: Floats) -> bool:
             return False
         inverse, row = 1.0 / r[p, p], load(r, p, top)
         for q in range(p + 1, top + TILE):
-            store(r, q, top, add_scaled(load(r, q, top), -inverse * r[p, q], row))
-        store(r, p, top, scaled(math.sqrt(inverse), row))
+            store(r, q, top, load(r, q, top) - inverse * r[p, q] * row)
+        store(r, p, top, math.sqrt(inverse) * row)
     for p in range(top + TILE - 1, top - 1, -1):
         row = load(inverses, inverses.shape[0] - TILE + p - top, 0)
         for q in range(top + TILE - 1, p, -1):
-            row = add_scaled(row, -r[p, q], load(inverses, q, 0))
-        store(inverses, p, 0, scaled(1.0 / r[p, p], row))
+            row = row - r[p, q] * load(inverses, q, 0)
+        store(inverses, p, 0, 1.0 / r[p, p] * row)
     return True
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .dense import aligned_zeros, dot, padded
 from .jit import Floats, Integers, kernel, lean
-from .lanes import LANES, add_scaled, load, scaled, store
+from .lanes import LANES, load, store
 
 _SWEEPS = 8  # for each eigenvalue, on average; under two are usual
 
@@ -50,14 +50,12 @@ def _tridiagonalise(matrix: Floats, size: int, diagonal: Floats, off: Floats) ->
                 row[j] *= scale
         for j in range((k + 1) // LANES * LANES, width, LANES):
             old_u, old_w = load(work, u, j), load(work, w, j)
-            even = odd = scaled(0.0, old_u)  # two sums, so that neither waits for itself
+            even = odd = 0.0 * old_u  # two sums, so that neither waits for itself
             for i in range(k + 1, size):
-                part = add_scaled(
-                    add_scaled(load(matrix, i, j), -work[u, i], old_w), -work[w, i], old_u
-                )
+                part = load(matrix, i, j) - work[u, i] * old_w - work[w, i] * old_u
                 store(matrix, i, j, part)
-                even, odd = odd, add_scaled(even, row[i], part)
-            store(work, product, j, add_scaled(even, 1.0, odd))
+                even, odd = odd, even + row[i] * part
+            store(work, product, j, even + odd)
         along = dot(work[product], row)
         for j in range(k + 1, size):
             work[u, j], work[w, j] = row[j], 2.0 * (work[product, j] - along * row[j])
@@ -132,20 +130,15 @@ def eigenvectors(system: Eigensystem, chosen: Integers) -> Floats:
         k, c, s = system.planes[n], system.rotations[n, 0], system.rotations[n, 1]
         for j in range(0, lanes, LANES):
             a, b = load(columns, k, j), load(columns, k + 1, j)
-            store(columns, k, j, add_scaled(scaled(c, a), -s, b))
-            store(columns, k + 1, j, add_scaled(scaled(c, b), s, a))
+            store(columns, k, j, c * a - s * b)
+            store(columns, k + 1, j, c * b + s * a)
     for k in range(size - 2, -1, -1):
         for j in range(0, lanes, LANES):
-            along = scaled(0.0, load(columns, 0, j))
+            along = 0.0 * load(columns, 0, j)
             for i in range(k + 1, size):
-                along = add_scaled(along, system.reflectors[k, i], load(columns, i, j))
+                along = along + system.reflectors[k, i] * load(columns, i, j)
             for i in range(k + 1, size):
-                store(
-                    columns,
-                    i,
-                    j,
-                    add_scaled(load(columns, i, j), -2.0 * system.reflectors[k, i], along),
-                )
+                store(columns, i, j, load(columns, i, j) - 2.0 * system.reflectors[k, i] * along)
     for q in range(chosen.size):
         for j in range(size):
             out[q, j] = columns[j, q]

@@ -1,8 +1,11 @@
-"""Branch-free elementary functions. Unlike calls into libm, loops over these vectorise."""
+"""Branch-free elementary functions. Unlike calls into libm, loops over these vectorise, and they
+take lanes as well as numbers."""
 
 import math
 
 from .jit import inline
+
+_SERIES_REACH, _MOST_DOUBLINGS = 40.0 / 256.0, 8
 
 
 @inline
@@ -29,25 +32,27 @@ def arcsin_of_root(w: float) -> float:
 
 
 @inline
-def decayed_share(x: float) -> float:
-    """1 - exp(-x) for x >= 0, to 1e-15: a Taylor series at x/256, then eight doublings."""
-    y = min(x, 40.0) * (1.0 / 256.0)
+def doublings_for(x: float) -> int:
+    """How many doublings `decayed_share` needs up to x."""
+    count, reach = 0, _SERIES_REACH
+    while count < _MOST_DOUBLINGS and x > reach:
+        count, reach = count + 1, 2.0 * reach
+    return count
+
+
+@inline
+def decayed_share(x: float, doublings: int = _MOST_DOUBLINGS) -> float:
+    """1 - exp(-x) for x >= 0, to 1e-15: a Taylor series at a fraction of x, then doublings."""
+    y = min(x * (1.0 / (1 << doublings)), _SERIES_REACH)
+    y2 = y * y
     value = 1.0 / 362880.0 - y * (1.0 / 3628800.0)
-    value = 1.0 / 40320.0 - y * value
-    value = 1.0 / 5040.0 - y * value
-    value = 1.0 / 720.0 - y * value
-    value = 1.0 / 120.0 - y * value
-    value = 1.0 / 24.0 - y * value
-    value = 1.0 / 6.0 - y * value
-    value = y * (1.0 - y * (0.5 - y * value))
-    value *= 2.0 - value
-    value *= 2.0 - value
-    value *= 2.0 - value
-    value *= 2.0 - value
-    value *= 2.0 - value
-    value *= 2.0 - value
-    value *= 2.0 - value
-    return value * (2.0 - value)
+    value = value * y2 + (1.0 / 5040.0 - y * (1.0 / 40320.0))
+    value = value * y2 + (1.0 / 120.0 - y * (1.0 / 720.0))
+    value = value * y2 + (1.0 / 6.0 - y * (1.0 / 24.0))
+    value = y * (value * y2 + (1.0 - 0.5 * y))
+    for _ in range(doublings):
+        value = value * (2.0 - value)
+    return value
 
 
 @inline

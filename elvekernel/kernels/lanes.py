@@ -1,13 +1,17 @@
 """Vectors of eight doubles inside jitted code, for loops too short for the auto-vectoriser.
 
-LLVM lowers them to whatever the processor has. Matrices are C-contiguous; bounds are not checked.
+They take + - * /, `min`, `max` and `math.sqrt`, among themselves and with numbers. LLVM lowers them
+to whatever the processor has. Matrices are C-contiguous; bounds are not checked.
 """
 
+import math
+import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 _VECTOR, _WORD = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
@@ -82,14 +86,67 @@ def _type_store(typing: Any, matrix: Any, row: Any, column: Any, value: Any) -> 
     return signature, lambda c, b, _, args: _store(c, b, args[3], *args[:3])
 
 
-def _type_scaled(typing: Any, scalar: Any, vector: Any) -> Any:
-    """scalar × vector."""
-    return _LANES(types.float64, _LANES), lambda c, b, _, args: b.fmul(_spread(b, args[0]), args[1])
+def _type_where_less(typing: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
+    """`if_less` in the lanes where a < b."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), emit
 
 
-def _type_add_scaled(typing: Any, total: Any, scalar: Any, vector: Any) -> Any:
-    """total + scalar × vector."""
-    return _LANES(_LANES, types.float64, _LANES), lambda c, b, _, args: _add_scaled(b, *args)
+def _greater(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _fold(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """The signature and code of a function that combines all lanes into a number."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        vector = args[0]
+        for distance in (4, 2, 1):
+            order = ir.Constant(ir.VectorType(_WORD, LANES), [k ^ distance for k in range(LANES)])
+            vector = combine(builder, vector, builder.shuffle_vector(vector, vector, order))
+        return builder.extract_element(vector, _WORD(0))
+
+    return types.float64(_LANES), emit
+
+
+def _type_total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+    return _fold(lambda builder, a, b: builder.fadd(a, b))
+
+
+def _type_greatest(typing: Any, vector: Any) -> Any:
+    """The greatest lane."""
+    return _fold(_greater)
+
+
+def _define(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
+    """Extend a function of two arguments to lanes; one of them may be a number."""
+    pairs = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return emit(builder, *(x if x.type == _VECTOR else _spread(builder, x) for x in args))
+
+    type_callable(function)(lambda _: lambda a, b: _LANES if (a, b) in pairs else None)
+    for pair in pairs:
+        lower_builtin(function, *pair)(lower)
+
+
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FAST))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FAST))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FAST))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_define(max, _greater)
+type_callable(math.sqrt)(lambda _: lambda x: _LANES if x == _LANES else None)
+
+
+@lower_builtin(math.sqrt, _LANES)
+def _sqrt(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
 def _emit_tile(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -105,9 +162,9 @@ def _emit_tile(context: Any, builder: Any, signature: Any, args: Any) -> None:
                 scalar = builder.load(builder.gep(left, [_WORD(r)]))
                 builder.store(_add_scaled(builder, builder.load(sums[r]), scalar, right), sums[r])
     for r in range(LANES):
-        row, total = builder.add(i, i.type(r)), builder.load(sums[r])
-        remainder = builder.fsub(_load(context, builder, base, row, j), total)
-        _store(context, builder, builder.select(subtract, remainder, total), out, row, j)
+        row, product = builder.add(i, i.type(r)), builder.load(sums[r])
+        remainder = builder.fsub(_load(context, builder, base, row, j), product)
+        _store(context, builder, builder.select(subtract, remainder, product), out, row, j)
 
 
 def _type_tile(
@@ -123,6 +180,7 @@ def _type_tile(
 load: Any = intrinsic(_type_load)
 load_single: Any = intrinsic(_type_load_single)
 store: Any = intrinsic(_type_store)
-scaled: Any = intrinsic(_type_scaled)
-add_scaled: Any = intrinsic(_type_add_scaled)
+where_less: Any = intrinsic(_type_where_less)
+total: Any = intrinsic(_type_total)
+greatest: Any = intrinsic(_type_greatest)
 tile: Any = intrinsic(_type_tile)

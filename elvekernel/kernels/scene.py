@@ -9,49 +9,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import panels as table
 from .arcs import LOWER, MOST_ARCS, SIDE, UPPER, Circle, Scene, circle_at, distance_at, find_arcs
-from .elementary import arcsin_of_root, decayed_share, sine
+from .dense import aligned_zeros, padded
+from .elementary import sine
 from .jit import Floats, Integers, inline, kernel, lean
-from .quadrature import KRONROD, NODES, WEIGHTS, order_for, order_thresholds
+from .lanes import LANES
+from .panels import Panels, add_arcs
+from .pieces import LONGEST_CHUNK, find_cuts, plan_chunks, widest_end
+from .quadrature import KRONROD, NODES, WEIGHTS, order_thresholds
 from .ring import SPEED_OF_LIGHT
-from .sampling import Band, count_not_above
+from .sampling import Band
 from .sight import obliquity
-from .stages import INSET, crossing, read_tracks, work_space
+from .stages import INSET, read_tracks, work_space
 
-_CHUNK = 48  # intervals that share their pieces
 _DEPTH = 16
 _SLACK = 10.0  # the orders allow for a singularity, but these integrands are nearly entire
-
-
-class Panels(NamedTuple):
-    """The intervals, cut so that distance and decay change little within a panel."""
-
-    bounds: Floats  # (interval + 1,) or, for the bare kernel, the times themselves
-    first: Integers  # (interval + 1,) each interval's first panel
-    edges: Floats  # (panel + 1,)
-    ends: Floats  # (panel,) the end of its interval
-    interval: Integers  # (panel,)
-    rate: float  # of the decay, per metre
-    closeness: float  # what distance and decay add to that of `order_for`
-    bare: bool
 
 
 class _Work(NamedTuple):
     space: tuple[Floats, Floats]
     thresholds: Floats
-    queue: Floats  # (_COLUMNS, entry)
-    slots: Integers  # (entry,)
-    sums: Floats  # (3, _CHUNK): the integrals of prompt and held light, and their error
+    arcs: Floats  # (MOST_ARCS, row, node)
+    counts: Integers  # (MOST_ARCS,) at how many nodes each was noted
+    angles: Floats  # (panel + 1, LANES)
+    sums: Floats  # (3, LONGEST_CHUNK): the integrals of prompt and held light, and their error
     stack: Floats
-
-
-# The panels of all arcs at all of a rule's times wait in one queue, so that the loops over them are
-# long enough to vectorise. An entry is a panel's lower edge; the next entry is its upper one.
-(
-    _ANGLE, _NEAR2, _SPREAD, _LAG, _WEIGHT, _EXCESS, _FACING, _FACING_SLOPE, _FACING_SIDE, _LIGHT,
-    _PROMPT, _COLUMNS,
-) = range(12)  # fmt: skip
-_LANES = 32  # the queue is padded to this, which leaves no scalar remainder
 
 
 @inline
@@ -78,81 +61,34 @@ def _add_points(
 
 
 @inline
-def _enqueue(
-    scene: Scene, circle: Circle, t: float, arc: Floats, panels: Panels, first: int, stop: int,
-    weight: float, excess: float, work: _Work, count: int,
-) -> int:  # fmt: skip
-    """An arc's panels in the intervals from `first` to `stop`, with σ in place of the angle."""
-    queue, lower, upper, start = work.queue, arc[LOWER], arc[UPPER], count
-    k, last = panels.first[first], panels.first[stop]
-    edges, near, scale = panels.edges[k : last + 1], circle.near, 1.0 / circle.spread
-    begin = max(count_not_above(edges, t + distance_at(circle, lower)) - 1, 0)
-    edges = edges[begin : count_not_above(edges, t + distance_at(circle, upper)) + 1]
-    ends, intervals = panels.ends[k + begin :], panels.interval[k + begin :]
-    sigma, near2, spread = queue[_ANGLE, start:], queue[_NEAR2, start:], queue[_SPREAD, start:]
-    lag, weights, excesses = queue[_LAG, start:], queue[_WEIGHT, start:], queue[_EXCESS, start:]
-    slots, count = work.slots[start:], count + edges.size
-    for k in range(edges.size):
-        s = max(edges[k] - t, 0.0)
-        sigma[k] = min(max((s - near) * (s + near) * scale, lower), upper)
-    for k in range(edges.size - 1):
-        near2[k], spread[k], lag[k] = near * near, circle.spread, ends[k] - t
-        weights[k], excesses[k], slots[k] = weight, excess, intervals[k] - first
-    slots[edges.size - 1] = -1
+def _note_arc(
+    scene: Scene, circle: Circle, t: float, arc: Floats, weight: float, excess: float, out: Floats,
+    node: int,
+) -> None:  # fmt: skip
     n, radius = scene.sight.normal, circle.radius
-    for k in range(start, count if n[0] or n[1] or n[2] else start):
-        queue[_FACING, k] = n[0] * (radius - scene.sight.x) + n[2] * circle.z
-        queue[_FACING_SLOPE, k] = -2.0 * radius * n[0]
-        queue[_FACING_SIDE, k] = 2.0 * radius * n[1] * arc[SIDE]
-    return count
+    out[table.TIME, node], out[table.WEIGHT, node], out[table.EXCESS, node] = t, weight, excess
+    out[table.NEAR, node], out[table.SPREAD, node] = circle.near, circle.spread
+    out[table.START, node], out[table.END, node] = arc[LOWER], arc[UPPER]
+    out[table.FACING, node] = n[0] * (radius - scene.sight.x) + n[2] * circle.z
+    out[table.SLOPE, node] = -2.0 * radius * n[0]
+    out[table.SIDEWAYS, node] = 2.0 * radius * n[1] * arc[SIDE]
 
 
 @lean
-def _drain(panels: Panels, cosine: bool, work: _Work, count: int) -> None:
-    """Integrate the queue's panels over θ, and add them to the sums."""
-    queue, size, rate = work.queue, (count + _LANES - 1) // _LANES * _LANES, panels.rate
-    angle, after, near2, spread = queue[_ANGLE], queue[_ANGLE, 1:], queue[_NEAR2], queue[_SPREAD]
-    lag, light, prompt, widest = queue[_LAG], queue[_LIGHT], queue[_PROMPT], 0
-    weights, excesses, slots = queue[_WEIGHT], queue[_EXCESS], work.slots
-    facing, slope, sideways = queue[_FACING], queue[_FACING_SLOPE], queue[_FACING_SIDE]
-    for k in range(count, size + 1):
-        angle[k] = 0.0
-    for k in range(size):
-        sigma = angle[k]
-        half = arcsin_of_root(min(sigma, 1.0 - sigma))
-        angle[k], light[k], prompt[k] = half if sigma < 0.5 else 0.5 * math.pi - half, 0.0, 0.0
-    for k in range(count):  # in thousandths: the maximum of integers vectorises
-        widest = max(widest, int(1e3 * (after[k] - angle[k])) if slots[k] >= 0 else 0)
-    order = order_for(work.thresholds, panels.closeness + 0.25e-3 * widest)
-    for node in range(order):
-        place, weight = NODES[order, node], WEIGHTS[order, node] / (4.0 * math.pi**2)
-        if cosine:
-            for k in range(size):
-                sigma = sine(angle[k] + place * (after[k] - angle[k])) ** 2
-                s = math.sqrt(near2[k] + spread[k] * sigma)
-                along = (
-                    facing[k] + slope[k] * sigma + sideways[k] * math.sqrt(abs(sigma - sigma**2))
-                )
-                value = weight * max(along, 0.0) / (s * s * s)
-                light[k] += value
-                prompt[k] += value * decayed_share(rate * max(lag[k] - s, 0.0))
-        else:
-            for k in range(size):
-                s2 = near2[k] + spread[k] * sine(angle[k] + place * (after[k] - angle[k])) ** 2
-                value = weight / s2
-                light[k] += value
-                prompt[k] += value * decayed_share(rate * max(lag[k] - math.sqrt(s2), 0.0))
-    for k in range(size):
-        width, held = after[k] - angle[k], light[k] - prompt[k]
-        excesses[k] *= width * (light[k] + held)
-        prompt[k], light[k] = weights[k] * width * prompt[k], weights[k] * width * held
-    sum_prompt, sum_held, sum_error = work.sums[0], work.sums[1], work.sums[2]
-    for k in range(count):
-        if slots[k] >= 0:
-            slot = np.uint64(slots[k])
-            sum_prompt[slot] += prompt[k]
-            sum_held[slot] += light[k]
-            sum_error[slot] += excesses[k]
+def _add_noted(scene: Scene, panels: Panels, first: int, stop: int, work: _Work) -> None:
+    """Add the light of the noted arcs to the sums."""
+    n = scene.sight.normal
+    cosine = n[0] != 0.0 or n[1] != 0.0 or n[2] != 0.0
+    for a in range(work.counts.size):
+        arc, count = work.arcs[a], work.counts[a]
+        for lane in range(count, padded(count)):  # spare lanes repeat an arc, without weight
+            for row in range(table.ROWS):
+                arc[row, lane] = arc[row, count - 1]
+            arc[table.WEIGHT, lane] = arc[table.EXCESS, lane] = 0.0
+        for lane in range(0, count, LANES):
+            add_arcs(
+                panels, first, stop, arc, lane, cosine, work.thresholds, work.angles, work.sums
+            )
 
 
 @lean
@@ -161,7 +97,9 @@ def _apply_rule(
     high: float, work: _Work,
 ) -> None:  # fmt: skip
     """The 15-point Gauss-Kronrod rule on v from `low` to `high`."""
-    sums, arcs, normal, count = work.sums, work.space[1], scene.sight.normal, 0
+    sums, arcs, counts = work.sums, work.space[1], work.counts
+    for a in range(counts.size):
+        counts[a] = 0
     for k in range(stop - first):
         sums[0, k] = sums[1, k] = sums[2, k] = 0.0
     for node in range(KRONROD.shape[1]):
@@ -181,58 +119,41 @@ def _apply_rule(
                     scene, circle, t, arcs[a], panels.bounds[first:stop], weight, excess, sums
                 )
             else:
-                count = _enqueue(
-                    scene, circle, t, arcs[a], panels, first, stop, weight, excess, work, count
-                )
-    if count:
-        _drain(panels, normal[0] != 0.0 or normal[1] != 0.0 or normal[2] != 0.0, work, count)
+                _note_arc(scene, circle, t, arcs[a], weight, excess, work.arcs[a], counts[a])
+                counts[a] += 1
+    _add_noted(scene, panels, first, stop, work)
 
 
 @lean
 def _integrate(
     scene: Scene, panels: Panels, first: int, stop: int, start: float, end: float, allowed: float,
-    work: _Work, prompt: Floats, held: Floats,
+    end_width: float, work: _Work, prompt: Floats, held: Floats,
 ) -> None:  # fmt: skip
-    """Add one piece, halved until the error is within `allowed` times the greatest entry."""
+    """Add one piece, halved until the error is within `allowed` times the greatest entry, and
+    the parts at its ends are within `end_width` in v."""
     sums, stack, top, low, scale = work.sums, work.stack, 0, 0.0, 0.0
     factor = (2.0 if scene.mirrored else 1.0) / (1.0 if panels.bare else SPEED_OF_LIGHT)
     stack[0], rounds = 1.0, 0
     while top >= 0:
-        _apply_rule(scene, panels, first, stop, start, end - start, low, stack[top], work)
-        error, rounds = 0.0, rounds + 1
-        for k in range(stop - first):
-            scale = max(scale, sums[0, k] + sums[1, k], (prompt[k] + held[k]) / factor)
-            error = max(error, abs(sums[2, k]))
-        # Near a root, rounding of the times would feed the estimate without end.
-        if error > allowed * scale and stack[top] - low > 2.0**-_DEPTH and rounds < 100:
-            stack[top + 1] = 0.5 * (low + stack[top])
+        high = stack[top]
+        halve = (low == 0.0 or high == 1.0) and high - low > max(end_width, 2.0**-_DEPTH)
+        if not halve:
+            _apply_rule(scene, panels, first, stop, start, end - start, low, high, work)
+            error, rounds = 0.0, rounds + 1
+            for k in range(stop - first):
+                light = max(sums[0, k] + sums[1, k], (prompt[k] + held[k]) / factor)
+                scale = max(scale, panels.share[first + k] * light)
+                error = max(error, abs(sums[2, k]))
+            # Near a root, rounding of the times would feed the estimate without end.
+            halve = error > allowed * scale and high - low > 2.0**-_DEPTH and rounds < 100
+        if halve:
+            stack[top + 1] = 0.5 * (low + high)
             top += 1
             continue
         for k in range(stop - first):
             prompt[k] += factor * sums[0, k]
             held[k] += factor * sums[1, k]
-        low, top = stack[top], top - 1
-
-
-@lean
-def _cuts(
-    scene: Scene, bounds: Floats, start: float, end: float, ends: Floats, tracks: int, work: _Work,
-    out: Floats,
-) -> int:  # fmt: skip
-    """In order, the times between `start` and `end` at which a track crosses one of the bounds."""
-    count = 0
-    for m in range(tracks):
-        a, b = ends[0, m], ends[1, m]
-        for k in range(count_not_above(bounds, min(a, b)), count_not_above(bounds, max(a, b))):
-            t, place = (
-                crossing(scene, m, bounds[k], (start, a), (end, b), work.space, ends[2]),
-                count,
-            )
-            while place > 0 and out[place - 1] > t:
-                out[place] = out[place - 1]
-                place -= 1
-            out[place], count = t, count + 1
-    return count
+        low, top = high, top - 1
 
 
 @kernel
@@ -243,13 +164,15 @@ def fill_band(
     longest = 0
     for k in range(panels.first.size - 1):
         longest = max(longest, panels.first[k + 1] - panels.first[k])
-    entries = 2 * KRONROD.shape[1] * (_CHUNK * longest + 2 * MOST_ARCS) + _LANES + 1
+    arcs = np.empty((MOST_ARCS, table.ROWS, padded(KRONROD.shape[1])))
     work = _Work(
-        work_space(), order_thresholds(_SLACK * tolerance), np.ones((_COLUMNS, entries)),
-        np.empty(entries, np.int64), np.empty((3, _CHUNK)), np.empty(_DEPTH + 2),
+        work_space(), order_thresholds(_SLACK * tolerance), arcs, np.zeros(MOST_ARCS, np.int64),
+        aligned_zeros(LONGEST_CHUNK * longest + 1, LANES), np.empty((3, LONGEST_CHUNK)),
+        np.empty(_DEPTH + 2),
     )  # fmt: skip
-    ends, cuts = np.zeros((3, 2 * MOST_ARCS)), np.empty(2 * MOST_ARCS * (_CHUNK + 1) + 1)
-    allowed = 0.1 * tolerance**0.7  # the estimate is the error of the rule of half the order
+    ends, cuts = np.zeros((3, 2 * MOST_ARCS)), np.empty(2 * MOST_ARCS * (LONGEST_CHUNK + 1) + 1)
+    plan = np.empty((4, panels.bounds.size + 3), np.int64)
+    allowed = 0.01 * tolerance**0.7  # the estimate is the error of the rule of half the order
     for j in range(edges.size - 1):
         size = band.pointer[j + 1] - band.pointer[j]
         for stage in range(stages.size - 1 if size else 0):
@@ -262,25 +185,21 @@ def fill_band(
                 read_tracks(scene, low, work.space, ends[0]),
                 read_tracks(scene, high, work.space, ends[1]),
             )
-            for offset in range(0, size if tracks else 0, _CHUNK):
-                first, stop = band.first[j] + offset, band.first[j] + min(offset + _CHUNK, size)
+            if tracks:
+                plan_chunks(panels, band.first[j], size, ends, tracks, plan)
+            offset, stops = 0, plan[3]
+            while tracks and offset < size:
+                first, stop = band.first[j] + offset, band.first[j] + stops[offset]
                 bounds = panels.bounds[first : stop + 1 - panels.bare]
-                count = _cuts(scene, bounds, low, high, ends, tracks, work, cuts)
-                cuts[count], a, slot = end, start, band.pointer[j] + offset
+                count = find_cuts(scene, bounds, low, high, ends, tracks, work.space, cuts)
+                end_width = widest_end(panels, bounds, ends, tracks)
+                cuts[count], a, slot, offset = end, start, band.pointer[j] + offset, stops[offset]
                 for b in cuts[: count + 1]:
                     if b - a > 1e-14 * (b + bounds[-1]):
                         _integrate(
-                            scene,
-                            panels,
-                            first,
-                            stop,
-                            a,
-                            b,
-                            allowed,
-                            work,
-                            band.prompt[slot:],
-                            band.held[slot:],
-                        )
+                            scene, panels, first, stop, a, b, allowed, end_width, work,
+                            band.prompt[slot:], band.held[slot:],
+                        )  # fmt: skip
                     a = b
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .dense import TILE, aligned_zeros, cholesky, dot, gram, inverses_space, padded
 from .jit import Floats, Integers, kernel, lean
-from .lanes import add_scaled, load_single, scaled, store
+from .lanes import load_single, store
 from .priors import Prior
 
 # Added to counts and to their mean in the likelihood. The estimate stays unbiased, and the weight
@@ -89,14 +89,8 @@ def fill_rows(response: Response, delay: float, scale: Floats, out: Floats) -> N
         if row + i * response.stride < 0:
             above = 0.0
         for j in range(0, whole, TILE):
-            store(
-                out,
-                i,
-                j,
-                add_scaled(
-                    scaled(below, load_single(table, r, j)), above, load_single(table, r + 1, j)
-                ),
-            )
+            lower, upper = load_single(table, r, j), load_single(table, r + 1, j)
+            store(out, i, j, below * lower + above * upper)
         for j in range(whole, table.shape[1]):
             out[i, j] = below * table[r, j] + above * table[r + 1, j]
 

@@ -100,6 +100,17 @@ def test_exposure_and_decay_against_the_bare_kernel():
     assert np.abs(kernel.values - expected).max() < 1e-6 * expected.max()
 
 
+def general_error(offset, altitude, field, step, edges, exposure, rate, tolerance=1e-6):
+    """Of the general integral on a flat Earth, against the closed form."""
+    place = {"offset_km": offset, "observer_altitude_km": altitude}
+    given = place | {"elve_altitude_km": 88.0, "lightning_altitude_km": 0.0}, "flat", field
+    time = ek.first_light(ek.Geometry(**place)).item() + step * np.arange(-1.7, 90)
+    closed, general = np.zeros((2, time.size, edges.size - 1))
+    views._ClosedView(*given).fill_matrix(time, edges, exposure, rate, 1e-12, closed)
+    views._GeneralView(*given).fill_matrix(time, edges, exposure, rate, tolerance, general)
+    return np.abs(general - closed).max() / max(closed.max(), 1e-300)
+
+
 @given(
     st.one_of(st.just(0.0), st.floats(0, 500)),
     st.floats(100, 900),
@@ -108,17 +119,17 @@ def test_exposure_and_decay_against_the_bare_kernel():
     st.booleans(),
 )
 def test_it_agrees_with_the_closed_form(offset, altitude, fov, options, cosine):
-    place = {"offset_km": offset, "observer_altitude_km": altitude}
-    given = (
-        place | {"elve_altitude_km": 88.0, "lightning_altitude_km": 0.0},
-        "flat",
-        Field(fov, cosine),
-    )
-    time = ek.first_light(ek.Geometry(**place)).item() + 1.1e-5 * np.arange(-1.7, 90)
-    closed, general = np.zeros((2, time.size, EDGES.size - 1))
-    views._ClosedView(*given).fill_matrix(time, EDGES, *options, 1e-12, closed)
-    views._GeneralView(*given).fill_matrix(time, EDGES, *options, 1e-6, general)
-    assert np.abs(general - closed).max() <= 1e-6 * closed.max()
+    assert general_error(offset, altitude, Field(fov, cosine), 1.1e-5, EDGES, *options) <= 1e-6
+
+
+@pytest.mark.parametrize("offset", [3.2, 330])
+@pytest.mark.parametrize("exposure", [0, 1e-6, 5e-5, 1e-4])
+def test_a_decay_far_faster_than_the_samples(offset, exposure):
+    assert general_error(offset, 459, Field(), 1e-4, EDGES[::5], exposure, 2.7e7) <= 1e-6
+
+
+def test_a_tighter_tolerance_does_not_amplify_rounding():
+    assert general_error(14, 636, Field(), 1e-6, EDGES / 50, 0, np.inf, tolerance=1e-13) <= 1e-7
 
 
 @given(

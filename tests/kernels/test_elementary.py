@@ -1,12 +1,13 @@
 import math
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
-from elvekernel.kernels import dense, elementary, nonnegative
+from elvekernel.kernels import dense, elementary, lanes, nonnegative
 
 
 @given(st.floats(0, 0.5))
@@ -18,6 +19,25 @@ def test_arcsine(w):
 def test_decayed_share(exponent):
     x = 10.0**exponent
     assert elementary.decayed_share(x) == pytest.approx(-math.expm1(-x), rel=3e-15, abs=0)
+    fewest = elementary.decayed_share(x, elementary.doublings_for(x))
+    assert fewest == pytest.approx(-math.expm1(-x), rel=3e-15, abs=0)
+
+
+@numba.njit
+def in_lanes(rows):
+    a, b = lanes.load(rows, 0, 0), lanes.load(rows, 1, 0)
+    lanes.store(
+        rows, 2, 0, lanes.where_less(a, b, max(a, 0.3) / b, 2.0 - math.sqrt(a) * min(b, 0.5))
+    )
+    return lanes.total(a), lanes.greatest(b)
+
+
+@given(st.integers(0, 99))
+def test_lanes_match_numpy(seed):
+    a, b, out = rows = np.random.default_rng(seed).uniform(size=(3, lanes.LANES))
+    assert in_lanes(rows) == pytest.approx((a.sum(), b.max()), rel=1e-15)
+    expected = np.where(a < b, a.clip(min=0.3) / b, 2 - a**0.5 * b.clip(max=0.5))
+    np.testing.assert_allclose(out, expected, rtol=1e-15)
 
 
 @given(st.integers(1, 12), st.integers(0, 99))
