@@ -87,12 +87,12 @@ def _type_store(typing: Any, matrix: Any, row: Any, column: Any, value: Any) -> 
 
 
 def _type_where_less(typing: Any, a: Any, b: Any, if_less: Any, otherwise: Any) -> Any:
-    """`if_less` in the lanes where a < b."""
+    """`if_less` where a < b, for lanes or for numbers."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
 
-    return _LANES(_LANES, _LANES, _LANES, _LANES), emit
+    return a(a, a, a, a), emit
 
 
 def _greater(builder: Any, a: Any, b: Any) -> Any:

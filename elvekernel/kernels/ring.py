@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .elementary import arcsin_of_root
-from .jit import Floats, inline, kernel
+from .jit import Floats, inline, kernel, lean
+from .lanes import LANES, load, store, where_less
 
 SPEED_OF_LIGHT = 299_792_458.0
-_UNROLLED = 16  # a loop over a multiple of this has no scalar remainder
 
 
 class Ring(NamedTuple):
@@ -64,7 +64,7 @@ def _angle(t: float, tau: float, t_inf: float, t_sup: float) -> tuple[float, flo
     after = max(t_sup - t, 0.0) * (tau - t_inf)
     lesser = min(before, after) / max(before + after, 1e-300)
     angle = arcsin_of_root(lesser)
-    return (angle if before <= after else 0.5 * math.pi - angle), lesser
+    return where_less(after, before, 0.5 * math.pi - angle, angle), lesser
 
 
 @inline
@@ -113,40 +113,46 @@ def _cell_of(edges: Floats, t: float, guess: int) -> int:
     return guess
 
 
-@kernel
-def fill_bare(ring: Ring, time: Floats, emission_edges: Floats, out: Floats) -> None:
-    """Write the bare kernel, in 1/m², into `out` (time, cell)."""
-    padded, scratch = (
-        np.zeros(emission_edges.size + _UNROLLED),
-        np.empty(emission_edges.size + _UNROLLED),
-    )
-    edges = padded[: emission_edges.size]
-    for k in range(edges.size):
-        edges[k] = emission_edges[k] * SPEED_OF_LIGHT
-    first = first_arrival(ring)
-    low = high = 0
+@inline
+def _clear(values: Floats) -> None:
+    for k in range(values.size):
+        values[k] = 0.0
+
+
+@lean
+def _fill_rows(ring: Ring, time: Floats, work: Floats, out: Floats) -> None:
+    """`work` has a row of padded edges, and one for the primitive at them."""
+    edges, primitives = work[0, : out.shape[1] + 1], work[1]
+    first, low, high = first_arrival(ring), 0, 0
     for i in range(time.size):
-        tau, row = time[i] * SPEED_OF_LIGHT, out[i]
-        for k in range(row.size):
-            row[k] = 0.0
-        if not tau > first:
-            continue
+        tau = time[i] * SPEED_OF_LIGHT
         t_inf, t_sup, scale = roots(ring, tau)
         cut = tau - ring.reach
-        if cut > t_sup:
+        if not tau > first or cut > t_sup:
+            _clear(out[i])
             continue
         low = _cell_of(edges, max(t_inf, cut), low)
         high = _cell_of(edges, t_sup, high)
-        band = padded[low : low + (high - low + 1) // _UNROLLED * _UNROLLED + _UNROLLED]
+        for k in range(0, high - low + 2, LANES):
+            t = max(load(work, 0, low + k), cut)
+            if ring.cosine:
+                store(work, 1, k, cosine_primitive(t, tau, t_inf, t_sup, ring.height))
+            else:
+                store(work, 1, k, primitive(t, tau, t_inf, t_sup))
+        _clear(out[i, :low])
         row = out[i, low : high + 1]
-        if ring.cosine:
-            for k in range(band.size):
-                scratch[k] = cosine_primitive(max(band[k], cut), tau, t_inf, t_sup, ring.height)
-        else:
-            for k in range(band.size):
-                scratch[k] = primitive(max(band[k], cut), tau, t_inf, t_sup)
         for k in range(row.size):
-            row[k] = scale * max(scratch[k + 1] - scratch[k], 0.0)
+            row[k] = scale * max(primitives[k + 1] - primitives[k], 0.0)
+        _clear(out[i, high + 1 :])
+
+
+@kernel
+def fill_bare(ring: Ring, time: Floats, emission_edges: Floats, out: Floats) -> None:
+    """Write the bare kernel, in 1/m², into `out` (time, cell)."""
+    work = np.zeros((2, emission_edges.size + LANES))
+    for k in range(emission_edges.size):
+        work[0, k] = emission_edges[k] * SPEED_OF_LIGHT
+    _fill_rows(ring, time, work, out)
 
 
 @kernel
