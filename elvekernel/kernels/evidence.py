@@ -11,6 +11,8 @@ from .priors import FAMILY, Prior, fading_variance, make_prior
 from .window import Response, Window, build_normal, factorise, fill_rows, predict, set_weights
 
 _SCAN_STEP = 25e-6
+_CHECK_STEP = 8e-6
+_HOPELESS = 60.0  # a scanned birth that costs this much more than the best is not checked again
 _WEIGHT_STEP = 1.5
 _SAME_WEIGHT = 15e-6  # a birth that moves by less leaves the best weight nearly as it was
 # An earlier birth with a source that stays dark for longer gives nearly the same signal. The dark
@@ -84,22 +86,50 @@ def _present_cost(
 @kernel
 def _scan_birth(
     window: Window, response: Response, prior: Prior, weight: float, earliest: float, latest: float
-) -> float:
-    """Step back from the latest birth until the cost has risen well past its least."""
+) -> tuple[float, float]:
+    """Step back from the latest birth until the cost has risen well past its least.
+
+    Returns the best birth, and the one from which on all are hopelessly late.
+    """
     step = _SCAN_STEP / response.sample_interval
-    longest = 2.0 * step
-    birth, best, least, worse = latest, latest, math.inf, 0
+    longest, tried = 2.0 * step, np.empty((2, int((latest - earliest) / step) + 2))
+    birth, best, least, worse, count = latest, latest, math.inf, 0, 0
     while birth >= earliest and worse < 2:
         cost = _cost(window, response, prior, weight, birth)
+        tried[0, count], tried[1, count], count = birth, cost, count + 1
         if cost < least:
             best, least, worse = birth, cost, 0
         elif least < math.inf:
-            worse, step = (
-                worse + (cost > least + 4.0) * (1 + (step == longest)),
-                min(2.0 * step, longest),
-            )
+            worse += (cost > least + 4.0) * (1 + (step == longest))
+            step = longest
         birth -= step
-    return best
+    hopeless = 0
+    while hopeless + 1 < count and tried[1, hopeless + 1] > least + _HOPELESS:
+        hopeless += 1
+    return best, tried[0, hopeless]
+
+
+@kernel
+def _check_birth(
+    window: Window, response: Response, choice: Choice, earliest: float, too_late: float
+) -> tuple[float, float]:
+    """The best birth under the chosen prior, from a sample before the chosen one on; and the
+    posterior's root mean square distance from the chosen one.
+
+    The scan's prior is loose, so it may have preferred a birth that fits noise before the pulse.
+    """
+    step = _CHECK_STEP / response.sample_interval
+    own = _cost(window, response, choice.prior, choice.log_weight, choice.birth)
+    best, least, mass, moment = choice.birth, own, 2.5 * choice.birth_std / step, 0.0
+    for k in range(-int(1.0 / step), math.ceil((too_late - choice.birth) / step)):
+        birth = choice.birth + k * step
+        if abs(k) > 1 and birth >= earliest:
+            cost = _cost(window, response, choice.prior, choice.log_weight, birth)
+            if cost < least:
+                best, least = birth, cost
+            odds = math.exp(min(0.5 * (own - cost), 50.0)) * (abs(k) * step > choice.birth_std)
+            mass, moment = mass + odds, moment + odds * (k * step) ** 2
+    return best, math.sqrt(moment / mass) if moment > 0.0 else 0.0
 
 
 @kernel
@@ -161,23 +191,15 @@ def _running_mean(window: Window, half_width: int, out: Floats) -> None:
 
 
 @kernel
-def choose(window: Window, response: Response, earliest: float, latest: float) -> Choice:
-    """Choose for a birth between `earliest` and `latest`, and leave the weights of that fit."""
+def _choose_near(
+    window: Window, response: Response, smooth: Floats, prior: Prior, weight: float, birth: float,
+    limits: tuple[float, float],
+) -> Choice:  # fmt: skip
+    """From a first guess, and the smoothed counts."""
     cells, rows = response.table.shape[1], window.counts.size
-    width, start = response.cell_width, response.cell_start
-    smooth, mean = np.empty(rows), np.empty(rows)
-    _running_mean(window, max(round(20e-6 / response.sample_interval), 1), smooth)
+    width, start, (earliest, latest) = response.cell_width, response.cell_start, limits
+    mean, variance, x = np.empty(rows), np.empty(cells), np.empty(cells + 1)
     set_weights(window, smooth)
-    brightest = 1.0
-    for i in range(rows - 1):
-        brightest = max(brightest, smooth[i])
-
-    variance, x = np.ones(cells), np.empty(cells + 1)
-    prior = make_prior(0, variance, width, start)
-    weight = -2.0 * math.log(2.0 * brightest * width / response.sample_interval) - 2.0
-    birth = latest
-    if earliest < latest:
-        birth = _scan_birth(window, response, prior, weight - 1.0, earliest, latest)
     build_normal(window, response, birth)
     weight = best_weight(window, prior, weight + _WEIGHT_STEP)[0]
     factorise(window, prior, weight)
@@ -191,7 +213,7 @@ def choose(window: Window, response: Response, earliest: float, latest: float) -
     set_weights(window, mean)
     fading_variance(x, variance)
 
-    limits, births = (earliest, latest), np.full(len(FAMILY), birth)
+    births = np.full(len(FAMILY), birth)
     least, guess, std = math.inf, weight - 1.0, 0.0
     build_normal(window, response, birth)
     for member in range(len(FAMILY)):
@@ -219,6 +241,29 @@ def choose(window: Window, response: Response, earliest: float, latest: float) -
     for other in births:
         disagreement += (other - birth) ** 2 / (births.size - 1)
     std = math.sqrt(std**2 + disagreement)
-    return Choice(
-        prior, weight, birth, std, _birth_effect(window, response, prior, weight, birth, std)
-    )
+    return Choice(prior, weight, birth, std, np.zeros(cells + 1))
+
+
+@kernel
+def choose(window: Window, response: Response, earliest: float, latest: float) -> Choice:
+    """Choose for a birth between `earliest` and `latest`, and leave the weights of that fit."""
+    width, smooth, brightest = response.cell_width, np.empty(window.counts.size), 1.0
+    _running_mean(window, max(round(20e-6 / response.sample_interval), 1), smooth)
+    for i in range(smooth.size - 1):
+        brightest = max(brightest, smooth[i])
+    prior = make_prior(0, np.ones(response.table.shape[1]), width, response.cell_start)
+    weight = -2.0 * math.log(2.0 * brightest * width / response.sample_interval) - 2.0
+    limits = earliest, latest
+    if earliest == latest:
+        return _choose_near(window, response, smooth, prior, weight, latest, limits)
+    set_weights(window, smooth)
+    birth, too_late = _scan_birth(window, response, prior, weight - 1.0, earliest, latest)
+    for _ in range(2):
+        choice = _choose_near(window, response, smooth, prior, weight, birth, limits)
+        birth, spread = _check_birth(window, response, choice, earliest, too_late)
+        if birth == choice.birth:
+            break
+    prior, weight, birth, std, _ = choice
+    std = max(std, spread)
+    effect = _birth_effect(window, response, prior, weight, birth, std)
+    return Choice(prior, weight, birth, std, effect)

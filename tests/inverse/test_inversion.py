@@ -173,3 +173,17 @@ def test_the_real_pulse(reference, method, exclude):
     assert fit.photons == pytest.approx(2.0e20, rel=0.1)
     assert fit.background == pytest.approx(0.044, rel=0.05)
     assert fit["flags"] & ek.Flag.AFTERGLOW
+
+
+@quietly
+@pytest.mark.parametrize(("offset", "counts"), [(150, 30_000), (260, 4000)])
+def test_the_birth_is_not_lost_to_noise_before_a_sharp_rise(offset, counts):
+    """The true birth's minimum is narrower than the first scan's step."""
+    geometry = ek.Geometry(offset, 550)
+    for phase in np.linspace(0, 1, 5, endpoint=False):
+        signal = ek.observe(PULSE, geometry, "ASIM/PH2", time=1e-5 * (np.arange(50, 400) + phase))
+        background = 0.05 * signal.max().item()
+        noisy = ek.add_noise(
+            signal, "ASIM/PH2", seed=1, peak_counts=counts, background=background, realisations=40
+        )
+        assert abs(ek.invert(noisy, geometry, "ASIM/PH2").birth_time_s).max() < 20e-6
