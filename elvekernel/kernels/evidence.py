@@ -12,7 +12,7 @@ from .window import Response, Window, build_normal, factorise, fill_rows, predic
 
 _SCAN_STEP = 25e-6
 _CHECK_STEP = 8e-6
-_HOPELESS = 60.0  # a scanned birth that costs this much more than the best is not checked again
+_HOPELESS = 60.0  # births after one that costs this much more than the best are not checked
 _WEIGHT_STEP = 1.5
 _SAME_WEIGHT = 15e-6  # a birth that moves by less leaves the best weight nearly as it was
 # An earlier birth with a source that stays dark for longer gives nearly the same signal. The dark
@@ -127,6 +127,8 @@ def _check_birth(
             cost = _cost(window, response, choice.prior, choice.log_weight, birth)
             if cost < least:
                 best, least = birth, cost
+            elif k > 0 and cost > own + _HOPELESS:
+                break
             odds = math.exp(min(0.5 * (own - cost), 50.0)) * (abs(k) * step > choice.birth_std)
             mass, moment = mass + odds, moment + odds * (k * step) ** 2
     return best, math.sqrt(moment / mass) if moment > 0.0 else 0.0
