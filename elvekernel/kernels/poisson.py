@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .births import Choice
 from .dense import aligned_zeros, back_substitute, dot, invert_factor
-from .evidence import Choice
 from .jit import Floats, kernel
 from .nonnegative import project
 from .priors import apply_prior

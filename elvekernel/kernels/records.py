@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .births import Choice
 from .dense import dot
-from .evidence import Choice, choose
+from .evidence import choose
 from .jit import Floats, Integers, kernel
 from .poisson import Solution, misfit, solve, source_variance
 from .pulses import (
