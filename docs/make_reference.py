@@ -41,7 +41,7 @@ def write() -> None:
     pages = [f"# Python reference\n\nThese names are public, and all else is private. {MADE}\n"]
     for module in (ek, ek.backend):
         pages.append(f"## {module.__name__}\n")
-        names = sorted(set(module.__all__) - {"backend"}, key=str.casefold)
+        names = sorted(set(module.__all__) - {"backend"}, key=lambda name: (name.casefold(), name))
         pages += [entry(name, getattr(module, name)) for name in names]
     (HERE / "api.md").write_text("\n".join(pages), "utf-8")
 

@@ -1,6 +1,6 @@
 """Vectors of eight doubles inside jitted code, for loops too short for the auto-vectoriser.
 
-They take + - * /, `min`, `max` and `math.sqrt`, among themselves and with numbers. LLVM lowers them
+They take + - * /, `min`, `max` and `math.sqrt`, among themselves and with floats. LLVM lowers them
 to whatever the processor has. Matrices are C-contiguous; bounds are not checked.
 """
 

@@ -51,7 +51,7 @@ def test_editing_a_callee_renews_the_cache(copy):
     before = float(python(ENTRY, copy.parent))
     callee = copy / "kernels/elementary.py"
     callee.write_text(
-        callee.read_text().replace("return math.sqrt(w) *", "return 1 + math.sqrt(w) *")
+        callee.read_text().replace("return math.sqrt(w) *", "return 1.0 + math.sqrt(w) *")
     )
     assert abs(float(python(ENTRY, copy.parent)) / before - 1) > 0.1
 
