@@ -27,6 +27,7 @@ from ..kernels.jit import Floats
 from ..photometers import Photometer, attributes
 from .scoring import checked_answer, contenders, convergence_order
 
+DEFAULT_GEOMETRY = Geometry(80.0, 410.0)
 _STEP = 10e-6
 
 
@@ -84,19 +85,13 @@ def inversion_accuracy(
     the share of them within one `source_std`; `seconds` for a record; and the `order` of the median
     error in the counts.
     """
-    geometry, channel = Geometry(80.0, 410.0) if geometry is None else geometry, resolve(photometer)
-    source, own = (
-        _default_source() if source is None else source,
-        {} if solvers is None else solvers,
-    )
-    names, cases = (
-        contenders(methods, (*METHODS, "pylops"), "solvers", own),
-        Cases(parameters(geometry)),
-    )
-    levels, count = (
-        increasing("peak_counts", peak_counts),
-        whole_number("realisations", realisations, 1, 10_000),
-    )
+    geometry, channel = DEFAULT_GEOMETRY if geometry is None else geometry, resolve(photometer)
+    source = _default_source() if source is None else source
+    own = {} if solvers is None else solvers
+    names = contenders(methods, (*METHODS, "pylops"), "solvers", own)
+    cases = Cases(parameters(geometry))
+    levels = increasing("peak_counts", peak_counts)
+    count = whole_number("realisations", realisations, 1, 10_000)
     signal = observe(source, geometry, channel, whole_band=False)
     if signal.ndim > 1 or source.ndim > 1:
         raise InputError("The benchmark takes one geometry and one source. For a grid, use sweep.")

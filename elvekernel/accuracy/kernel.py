@@ -18,6 +18,7 @@ from .rows import PLACES, Row, exact, make_row
 from .rules import RULES, Answer
 from .scoring import checked_answer, contenders, convergence_order, timed
 
+DEFAULT_GEOMETRY = Geometry([0.001, 80.0, 300.0], 410.0)
 _MOST_CELLS, _MOST_NODES, _MOST_PROBLEMS = 1024, 256, 10_000
 
 
@@ -62,7 +63,7 @@ def kernel_accuracy(
     entry, `seconds` and `evaluations` for a row, the `order` of convergence in the evaluations, and
     `conditioning`: the error that rounding the time or the field alone can cause.
     """
-    geometry = Geometry([0.001, 80.0, 300.0], 410.0) if geometry is None else geometry
+    geometry = DEFAULT_GEOMETRY if geometry is None else geometry
     cases, own = Cases(parameters(geometry)), {} if kernels is None else kernels
     if geometry.earth != "flat" or geometry.tilt_deg is not None:
         raise InputError(

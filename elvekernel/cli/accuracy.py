@@ -1,5 +1,6 @@
 """`elvekernel accuracy`."""
 
+import dataclasses
 import runpy
 from pathlib import Path
 from typing import Any
@@ -82,26 +83,22 @@ def command(
     subject: str, score: tuple[str, ...], output: Path | None, plot: Path | None, **options: Any
 ) -> None:
     """Measure the error of the kernel or the inversions, beside their alternatives."""
-    from ..accuracy.inversion import inversion_accuracy
-    from ..accuracy.kernel import kernel_accuracy
-    from ..geometry import Geometry
+    from ..accuracy import inversion, kernel
     from ..plot.accuracy import plot_accuracy
 
-    kernel = subject == "kernel"
-    for name in shared.take(options, *_OWN["inversion" if kernel else "kernel"]):
+    of_kernel = subject == "kernel"
+    for name in shared.take(options, *_OWN["inversion" if of_kernel else "kernel"]):
         raise click.UsageError(
             f"--{name.replace('_', '-')} does not apply to `accuracy {subject}`."
         )
     shared.check_targets(output, plot, *(Path(text.rpartition(":")[0]) for text in score))
-    defaults: dict[str, Any] = {
-        "offset_km": [0.001, 80.0, 300.0] if kernel else 80.0,
-        "observer_altitude_km": 410.0,
-    }
-    geometry = Geometry(**defaults | shared.take(options, *defaults))
+    default = kernel.DEFAULT_GEOMETRY if of_kernel else inversion.DEFAULT_GEOMETRY
+    place = shared.take(options, "offset_km", "observer_altitude_km")
+    geometry = dataclasses.replace(default, **place)
     own = {text.rpartition(":")[2]: _function(text) for text in score}
-    options |= {"methods": options["methods"] or None, "kernels" if kernel else "solvers": own}
-    measure: Any = kernel_accuracy if kernel else inversion_accuracy
+    options |= {"methods": options["methods"] or None, "kernels" if of_kernel else "solvers": own}
+    measure: Any = kernel.kernel_accuracy if of_kernel else inversion.inversion_accuracy
     with compile_notice():
         scores = measure(geometry, **shared.given(options))
     shared.deliver(scores, output, plot, plot_accuracy)
-    (_print_kernels if kernel else _print_inversions)(scores)
+    (_print_kernels if of_kernel else _print_inversions)(scores)
