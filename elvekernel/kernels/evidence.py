@@ -89,8 +89,6 @@ def _choose_near(
         if score + FAMILY[member][3] < least:
             prior, weight, least = candidate, trial, score + FAMILY[member][3]
             birth, std = births[member], spread
-    if earliest == latest:
-        return Choice(prior, weight, birth, 0.0, np.zeros(cells + 1))
     # The members assume different onsets, so their disagreement is part of the uncertainty.
     disagreement = 0.0
     for other in births:

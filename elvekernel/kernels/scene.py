@@ -185,10 +185,11 @@ def fill_band(
                 read_tracks(scene, low, work.space, ends[0]),
                 read_tracks(scene, high, work.space, ends[1]),
             )
-            if tracks:
-                plan_chunks(panels, band.first[j], size, ends, tracks, plan)
+            if not tracks:
+                continue
+            plan_chunks(panels, band.first[j], size, ends, tracks, plan)
             offset, stops = 0, plan[3]
-            while tracks and offset < size:
+            while offset < size:
                 first, stop = band.first[j] + offset, band.first[j] + stops[offset]
                 bounds = panels.bounds[first : stop + 1 - panels.bare]
                 count = find_cuts(scene, bounds, low, high, ends, tracks, work.space, cuts)
