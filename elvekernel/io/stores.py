@@ -4,6 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from .._checks import within_memory
 from ..errors import InputError
 from .versions import check_format
 
@@ -25,3 +26,11 @@ def open_store(path: Path) -> xr.Dataset:
         raise InputError(f"{path} holds other data than a sweep's. Choose another name.")
     dataset.encoding["input_path"] = str(path)
     return dataset
+
+
+def load_store(path: Path) -> xr.Dataset:
+    """In memory, as far as the sweep has got."""
+    store = open_store(path)
+    within_memory(str(path), store.nbytes / 8, "Open it lazily with xarray.open_zarr")
+    store.status.load()  # a running sweep writes it last, so it promises nothing that is absent
+    return store.load()
