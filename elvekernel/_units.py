@@ -1,5 +1,6 @@
 """Units in their usual spellings. Prefixes keep their case: mW is not MW."""
 
+import math
 import re
 import unicodedata
 from typing import Any, NamedTuple
@@ -26,6 +27,8 @@ _PREFIXES = {"": 1.0, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "c": 1e-2, "k
 _WORDS = {"pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c", "kilo": "k"}
 _NAMES = {
     "W": "watts?|w",
+    "J": "joules?",
+    "erg": "ergs?",
     "s": "seconds?|secs?|s",
     "m": "met(?:er|re)s?|m",
     "A": "amps?|amperes?",
@@ -47,6 +50,23 @@ _BASES = {
     }.items()
 }
 _TERM = re.compile(r"(/|\bper\b)?\s*(\()?\s*([A-Za-z]+)(-?\d)?\s*(\))?[\s*.·⋅]*")
+_JOULES = {"J": 1.0, "erg": 1e-7}
+_POWER_OF_TEN = re.compile(
+    r"(?:[x×*]\s*)?(?:1(?:\.0*)?[eEdD]|(?:1\s*[x×*]\s*)?10(?:\s*\^\s*|(?=-)))"
+    r"(?:([+-]?\d{1,3})(?![\d.])|\(([+-]?\d\d?)\))[\s*·⋅]*"
+)
+_LARGEST_POWER = 40  # beyond any quantity here, and far from overflow
+_MARKUP = (
+    (r"[⁺⁻⁰¹²³⁴-⁹]+", r"^\g<0>"),
+    (r"![UuEe]([^!]*)(?:![Nn]|$)", r"^\1"),  # IDL's superscript
+    (r"\\\+\(([^)]*)\)", r"^\1"),  # Origin's
+    (r"\\mu\s*|\\g\(m\)|![47]l![3Xx]|!9m![3Xx]|Â?[µμΜ]", "u"),  # TeX's, Origin's and IDL's µ
+    (r"\\times", "x"),
+    (r"\*\*", "^"),
+    (r"[−–⁻]", "-"),
+    (r"[${}]", ""),
+    (r"_|\\[,; ]", " "),
+)
 
 
 def _symbol(word: str) -> tuple[str, str] | None:
@@ -64,14 +84,43 @@ def _symbol(word: str) -> tuple[str, str] | None:
     return None
 
 
+def split_power(text: str) -> tuple[int, str]:
+    """The exponent of a leading power of ten, and the rest without markup; else 0 and `text`."""
+    plain = _without_markup(text)
+    match = _POWER_OF_TEN.match(plain)
+    return (int(match[1] or match[2]), plain[match.end() :]) if match else (0, text)
+
+
+def _without_markup(text: str) -> str:
+    text = text.replace("Â²", "²")
+    for pattern, plain in _MARKUP:
+        text = re.sub(pattern, plain, text)
+    return unicodedata.normalize("NFKC", text).strip()
+
+
+def _multiple(base: str, exponent: int) -> Unit | None:
+    """A power of ten times `base`, spelt with a prefix where there is one."""
+    if abs(exponent) > _LARGEST_POWER:
+        return None
+    factor = float(f"1e{exponent}")
+    for prefix in _PREFIXES:
+        unit = parse_unit(prefix + base)
+        if unit and math.isclose(unit.factor, factor):
+            return Unit(base, factor, unit.text)
+    return Unit(base, factor, f"1e{exponent} {base}")
+
+
 def parse_unit(text: str) -> Unit | None:
-    """The unit that `text` spells, or None."""
-    text = re.sub("Â?[μΜ]", "u", unicodedata.normalize("NFKC", text.replace("Â²", "2")))
+    """The unit that `text` spells, or None.
+
+    A power of ten counts only before the unit: "W/m2 x 10^6" is also written for values that were
+    multiplied by it.
+    """
+    exponent, text = split_power(text)
+    text = _without_markup(text)
     if text.isupper() and "MW" in text:  # all capitals: milli or mega
         return None
-    text = re.sub(r"\\mu\s*", "u", re.sub("[−–]", "-", text))
-    text = re.sub(r"(?<=W)(?=c?m\W*-)", " ", text)
-    text = re.sub(r"\*\*|[\^${}]", "", text).replace("_", " ").strip()
+    text = re.sub(r"(?<=W)(?=c?m\W*-)", " ", text).replace("^", "")
     text = re.sub(r"^1\s*(?=/)|/\s*sample$", "", text)
     terms: list[tuple[str, str, int]] = []
     position, below = 0, False
@@ -88,10 +137,18 @@ def parse_unit(text: str) -> Unit | None:
         position = match.end()
     if [term[1:] for term in terms] == [("m", 3)]:  # as in "ne_cm3"
         terms = [(terms[0][0], "m", -3)]
-    base = _BASES.get(frozenset((symbol, power) for _, symbol, power in terms))
-    if base is None or len(terms) != len(base.split()):
+    factor = math.prod(_PREFIXES[prefix] ** power for prefix, _, power in terms)
+    powers = [(symbol, power) for _, symbol, power in terms]
+    energy = next((symbol for symbol in _JOULES if (symbol, 1) in powers), None)
+    if energy and ("s", -1) in powers:
+        factor *= _JOULES[energy]
+        powers.remove(("s", -1))
+        powers[powers.index((energy, 1))] = ("W", 1)
+    base = _BASES.get(frozenset(powers))
+    if base is None or len(powers) != len(base.split()):
         return None
-    factor = float(np.prod([_PREFIXES[prefix] ** power for prefix, _, power in terms]))
+    if exponent or energy:
+        return _multiple(base, exponent + round(math.log10(factor)))
     terms.sort(key=lambda term: term[2] == -1)
     spelt = " ".join(f"{p}{symbol}{'' if power == 1 else power}" for p, symbol, power in terms)
     return Unit(base, factor, spelt)

@@ -1,7 +1,6 @@
 """A table's columns: finding one, its unit, and its cells as numbers or times."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,37 +12,13 @@ from numpy.typing import NDArray
 from .._units import Unit, parse_unit, unit_of
 from ..errors import InputError
 from .layout import MISSING, decimal_marks
+from .names import is_ancillary, split_header, words
+from .stamps import DATE, GLUE, StampError, read_stamps
 
-_BRACKETED = re.compile(r"(.*?)\s*[(\[{]((?:[^()\[\]]|\([^()]*\))*)[)\]}]")
-_SCALE = re.compile(
-    r"(?i)(?:(?<=[\s_(\[])(?:[uµμmnpk]|micro|milli|nano|pico|kilo|[\d.]+e[+-]?\d+)"
-    r"|10\s*(?:\^|\*\*|[⁻¹²³⁴-⁹])\S*|[x×*/]\s*10+)[)\]]?$"
-)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d")
+__all__ = ["Table", "option", "split_header", "words"]
 
-
-def split_header(header: str) -> tuple[str, str | None]:
-    """The name and the unit of "time (us)", "time [ms]", "time/s" or "uv_uW_m2"."""
-    header = header.strip()
-    match = _BRACKETED.fullmatch(header)
-    name, unit = header, ""
-    for cut in re.finditer(r"^|\s+in\s+|[\s_/,.:]+", header):
-        found = parse_unit(header[cut.end() :])
-        if found and found.text != "nm" and len(header) > 1:
-            name, unit = header[: cut.start()] or header, header[cut.end() :]
-            break
-    if match and not re.search(r"\d\s*nm", match[2]) and len(unit) <= len(match[2]) + 2:
-        name, unit = match[1], match[2]
-    if scale := _SCALE.search(name) if unit else None:  # it belongs to the unit, which is refused
-        return name[: scale.start()], f"{scale[0].strip()} {unit}"
-    return name, unit or None
-
-
-def words(name: object) -> list[str]:
-    """A name's words and numbers, in lower case."""
-    return re.findall(
-        r"\d+(?:\.\d+)?|[^\W\d_]+", unicodedata.normalize("NFKC", str(name)).casefold()
-    )
+_FIRST_ROWS = 20  # that tell what a column holds
+_MIDNIGHT = r"[T\s]00:00:00$"  # which spreadsheets add to a date
 
 
 def option(name: str) -> str:
@@ -74,21 +49,39 @@ class Table:
         """The columns, for a message."""
         if self.headers is None:
             return f"It has no header, and columns 0 to {len(self.labels) - 1}.{self.problem}"
-        return f"Its columns are {', '.join(repr(label) for label in self.labels[:20])}."
+        listing = f"Its columns are {', '.join(repr(label) for label in self.labels[:20])}."
+        if ancillary := [repr(label) for label in self.labels[:20] if is_ancillary(label)]:
+            listing += (
+                f" Errors, residuals and backgrounds ({', '.join(ancillary)}) are read only if "
+                "they are asked for by name."
+            )
+        return listing
+
+    def measured(self) -> list[int]:
+        """The columns that may be chosen unasked: no errors, residuals, backgrounds or dates."""
+        return [
+            k
+            for k, label in enumerate(self.labels)
+            if not is_ancillary(label) and not self._is_dated(k)
+        ]
 
     def holding(self, *bases: str) -> list[int]:
-        """The columns whose stated unit is a multiple of one of `bases`."""
-        units = [parse_unit(unit or "") for unit in self.units]
-        return [k for k, unit in enumerate(units) if unit and unit.base in bases]
+        """The measured columns whose stated unit is a multiple of one of `bases`."""
+        units = {k: parse_unit(self.units[k] or "") for k in self.measured()}
+        return [k for k, unit in units.items() if unit and unit.base in bases]
 
     def matching(self, wanted: str | int, among: Sequence[int] | None = None) -> list[int]:
-        """The columns with this header; else with this name; else with all of its words."""
+        """The columns with this header; else with this name; else with all of its words.
+
+        A word of it does not stand for a column of errors: "UV" is not "UV error".
+        """
         columns, parts = range(len(self.names)) if among is None else among, words(wanted)
         if isinstance(wanted, str) and parts:
+            alike = [k for k in columns if is_ancillary(wanted) or not is_ancillary(self.labels[k])]
             for found in (
                 [k for k in columns if self.labels[k] == wanted],
                 [k for k in columns if words(self.names[k]) == parts],
-                [k for k in columns if set(parts) <= set(words(self.names[k]))],
+                [k for k in alike if set(parts) <= set(words(self.names[k]))],
             ):
                 if found:
                     return found
@@ -122,6 +115,8 @@ class Table:
             return unit
         if own is None or own.base not in bases:
             cause = f"has the unknown units {stated!r}" if stated else "has no units"
+            if re.search(r"10|\de", stated or ""):
+                cause += " (a power of ten is clear only before the unit, as in '(1e-6 W/m2)')"
             raise InputError(
                 f"{where} {cause}, and units are never guessed.{self.problem} Give "
                 f"{option(keyword)}: "
@@ -130,8 +125,9 @@ class Table:
         return own
 
     def _bad_cell(self, column: int, cell: str, cause: str) -> InputError:
-        match = re.search(rb"(?<![\w.])" + re.escape(cell.encode()) + rb"(?![\w.])", self.text)
-        line = self.text.count(b"\n", 0, match.start()) + 1 if match else None
+        text = self.text.replace(GLUE.encode(), b" ")
+        match = re.search(rb"(?<![\w.])" + re.escape(cell.encode()) + rb"(?![\w.:])", text)
+        line = text.count(b"\n", 0, match.start()) + 1 if match else None
         where = f"{self.path}, line {line}" if line else self.path
         return InputError(f"{where}: {cell[:40]!r} in {self.labels[column]!r} {cause}")
 
@@ -165,25 +161,47 @@ class Table:
             raise self._bad_cell(column, cells[bad].iloc[0], cause)
         return text.to_numpy(object).astype(np.float64)
 
+    def _cells(self, column: int, rows: int | None = None) -> pd.Series:
+        """The column as plain text, with NaN for what is missing."""
+        series = self.frame.iloc[:rows, column]
+        cells = series.astype(str).str.replace(GLUE, " ").str.strip(" \t'=\"")
+        return cells.where(series.notna() & ~cells.isin(MISSING))
+
+    def _is_dated(self, column: int) -> bool:
+        """Whether the column holds dates without times of day."""
+        kind = self.frame.iloc[:, column].dtype.kind
+        if kind not in "OMi":
+            return False
+        cells = [re.sub(_MIDNIGHT, "", c) for c in self._cells(column, _FIRST_ROWS).dropna()]
+        if "date" in words(self.labels[column]) and all(re.fullmatch(r"\d{8}", c) for c in cells):
+            return bool(cells)
+        return bool(cells) and all(map(DATE.fullmatch, cells))
+
     def is_stamped(self, column: int) -> bool:
-        """Whether the column holds dates or times of day."""
-        series = self.frame.iloc[:20, column].dropna()
-        stamps = series.dtype.kind == "O" and series.astype(str).str.contains(r"\d:\d\d").any()
-        return bool(series.dtype.kind in "Mm" or stamps)
+        """Whether the column holds times of day, with or without dates."""
+        kind = self.frame.iloc[:, column].dtype.kind
+        if kind not in "OMm" or self._is_dated(column):
+            return False
+        return kind != "O" or any(
+            re.search(r"\d:\d\d", cell) for cell in self._cells(column, _FIRST_ROWS).dropna()
+        )
 
     def stamps(self, column: int) -> tuple[NDArray[np.floating], str]:
-        """Seconds from the first time stamp, to the nanosecond, and that stamp."""
-        series = self.frame.iloc[:, column]
+        """Seconds from the first time stamp, to the nanosecond, and that stamp.
+
+        Times of day take their dates from the table's column of dates, if it has just one.
+        """
+        series, dates, header = self.frame.iloc[:, column], None, self.labels[column]
         if series.dtype.kind == "O":
-            cells = series.fillna("").astype(str).str.strip()
-            text = cells.str.replace(",", ".").str.removesuffix("UTC").str.strip()
-            if _ISO.match(text.iloc[0]):
-                series = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
-            else:
-                series = pd.to_timedelta(text.where(text.str.contains(":")), errors="coerce")
-            if (bad := series.isna() & (cells != "")).any():
-                cause = "is not an ISO time. Write it as 2019-10-10T13:01:33.100010."
-                raise self._bad_cell(column, cells[bad].iloc[0], cause)
-        origin = series.dropna().iloc[0]
-        seconds = ((series - origin) / pd.Timedelta(seconds=1)).to_numpy(np.float64)
-        return seconds, origin.isoformat() if series.dtype.kind == "M" else str(origin)
+            series = self._cells(column)
+        dated = [k for k in range(len(self.labels)) if self._is_dated(k)]
+        if len(dated) == 1:
+            dates = self._cells(dated[0]).str.replace(_MIDNIGHT, "", regex=True).ffill()
+            header += " " + self.labels[dated[0]]
+        try:
+            return read_stamps(series, dates, header)
+        except StampError as error:
+            of_dates = dates is not None and (dates == error.cell).any()
+            raise self._bad_cell(
+                dated[0] if of_dates else column, error.cell, error.cause
+            ) from None

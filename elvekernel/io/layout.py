@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from .._units import parse_unit
 from ..errors import InputError
+from .names import split_header
+from .stamps import GLUE, STAMP
 
 MISSING = (
     "",
@@ -29,14 +31,15 @@ MISSING = (
 )
 SPACES = " "
 COMMENT = re.compile(r"\s*\"?(#|%|//|!)+\s*")
-_VALUE = re.compile(
+_NUMBER = re.compile(
     r"(?:'|=\")?[+-]?(?:(?:\d{1,3}(?:[ '’.,]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)"
     r"(?:[eEdD][+-]?\d+|[+-]\d{3})?\"?|[+-]?[Ii]nf"
-    r"|(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ]?)?\d\d?:\d\d:\d\d(?:[.,]\d+)?\s*(?:Z|UTC|[+-][\d:]+)?"
 )
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?[\d.,' ’]*([.,])\d+(?:[eEdD][+-]?\d+)?")
 _MOST_COLUMNS = 10_000
+_HEADER_LINES = 50  # above the data, among which the names are sought
+_AXIS = re.compile(r"(?i)t|time|timestamp|date|date\W?time|utc|epoch|z|h|alt|altitude|height")
 
 
 class Layout(NamedTuple):
@@ -48,6 +51,11 @@ class Layout(NamedTuple):
     headers: list[str] | None
     decimal: str | None  # None if no number shows it
     problem: str  # why a line that may be the header was not taken
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell is a number or a time stamp."""
+    return bool(_NUMBER.fullmatch(cell) or STAMP.match(cell))
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -70,12 +78,12 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 def _typical(lines: list[str], delimiter: str) -> tuple[float, tuple[bool, ...]]:
     """How well the delimiter cuts the lines into values, and which columns hold them."""
     rows = [split_line(line.partition(" #")[0], delimiter) for line in lines]
-    rows = [row for row in rows if any(map(_VALUE.fullmatch, row))]
+    rows = [row for row in rows if any(map(is_value, row))]
     if not rows:
         return 0.0, ()
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     rows = [row for row in rows if len(row) == width]
-    values = [sum(bool(_VALUE.fullmatch(row[k])) for row in rows) for k in range(width)]
+    values = [sum(is_value(row[k]) for row in rows) for k in range(width)]
     filled = [sum(row[k] not in MISSING for row in rows) for k in range(width)]
     numeric = tuple(2 * value > cells for value, cells in zip(values, filled, strict=True))
     share = sum(values) / max(sum(filled), 1)
@@ -87,11 +95,17 @@ def _is_data(cells: list[str], numeric: tuple[bool, ...]) -> bool:
     known = [cell for cell in wanted if cell not in MISSING]
     if len(cells) > 2 and cells == ["", *map(str, range(len(cells) - 1))]:  # numbered columns
         return False
-    return bool(known) and len(wanted) == sum(numeric) and all(map(_VALUE.fullmatch, known))
+    return bool(known) and len(wanted) == sum(numeric) and all(map(is_value, known))
 
 
-def _header_cells(line: str, delimiter: str, width: int, indexed: bool) -> list[str] | None:
-    """The line as one name a column. Between spaces, names may hold spaces themselves."""
+def _header_cells(
+    line: str, delimiter: str, width: int, indexed: bool, stamp: int | None
+) -> list[str] | None:
+    """The line as one name a column.
+
+    Between spaces, names may hold spaces themselves, and the column `stamp` may have one name for
+    its date and one for its time.
+    """
     mark = COMMENT.match(line)
     if mark and not line[mark.end() :].startswith(delimiter.strip() or "\t"):
         line = re.sub(r"(?i)^columns?\s*:\s*", "", line[mark.end() :])
@@ -102,43 +116,82 @@ def _header_cells(line: str, delimiter: str, width: int, indexed: bool) -> list[
         ways = [
             w for w in ways if not any(c.startswith(("(", "[")) for c in w[1:]) or w[0][0] in "(["
         ]
+        ways.sort(key=lambda cells: len(cells) == 1)  # the uncut line comes last
     for cells in ways:
         while len(cells) > width and not cells[-1]:
             cells.pop()
         if len(cells) == width or (len(cells) == width - 1 and indexed):
             return [""] * (width - len(cells)) + cells
+    for cells in ways:
+        if stamp is not None and len(cells) == width + 1:
+            return [*cells[:stamp], " ".join(cells[stamp : stamp + 2]), *cells[stamp + 2 :]]
     return None
+
+
+def _with_units(names: list[str] | None, row: list[str]) -> list[str] | None:
+    """The names joined to the row below them, if that is a row of units."""
+    units = [cell.strip("()[] ").removeprefix("-") for cell in row]
+    parsed = sum(parse_unit(unit) is not None for unit in units)
+    if not names or not 2 * parsed >= sum(map(bool, units)) > 0:
+        return None
+    pairs = list(zip(names, units, strict=False))
+    if not all(name for name, unit in pairs if unit):
+        return None
+    return [f"{name} ({unit})" if unit else name for name, unit in pairs]
+
+
+def _signs_of_header(cells: list[str]) -> int:
+    """One for naming an axis, and one for a unit that is attached as in a header, not in prose."""
+    axis = unit = False
+    for cell in cells:
+        name, stated = split_header(cell)
+        axis |= bool(_AXIS.fullmatch(name.strip()))
+        attached = name != cell and (cell.endswith((")", "]")) or " " not in cell)
+        unit |= attached and parse_unit(stated or "") is not None
+    return axis + unit
 
 
 def _headers(
     lines: list[str], delimiter: str, numeric: tuple[bool, ...], rows: list[list[str]]
 ) -> tuple[list[str] | None, str]:
-    """The names above the data, joined to a row of units if there is one."""
+    """The names above the data, joined to a row of units if there is one.
+
+    Comments and Origin's rows may lie between them and the data, so the line that looks most like
+    a header is taken, and of equals the lowest.
+    """
     first = [row[0] for row in rows[:5]]
     indexed = first in ([str(k + start) for k in range(len(first))] for start in (0, 1))
     width = len(numeric)
     while width > 1 and not any(len(row) >= width and row[width - 1] for row in rows):
         width -= 1
-    lines = [line for line in lines if re.search(r"\w", line)]
+    stamp = None
+    if delimiter == SPACES:
+        stamp = next((k for k, cell in enumerate(rows[0]) if GLUE in cell), None)
+    lines = [line for line in lines if re.search(r"\w", line)][: -_HEADER_LINES - 1 : -1]
     found = [
-        _header_cells(line, delimiter, len(numeric), indexed and width == len(numeric))
-        or _header_cells(line, delimiter, width, indexed)
-        for line in reversed(lines[-4:])
+        _header_cells(line, delimiter, len(numeric), indexed and width == len(numeric), stamp)
+        or _header_cells(line, delimiter, width, indexed, stamp)
+        for line in lines
     ]
-    while len(found) > 1 and found[0] is None and COMMENT.match(lines[-1]):
-        del found[0], lines[-1]
-    if not found or found[0] is None:
-        problem = f" The line {lines[-1][:80]!r} does not hold {width} names." if lines else ""
-        return None, problem
-    names, above = found[0], found[1] if len(found) > 1 else None
-    units = [name.strip("()[] ").removeprefix("-") for name in names]
-    parsed = sum(parse_unit(unit) is not None for unit in units)
-    if (
-        above
-        and all(above[k] for k, unit in enumerate(units) if unit)
-        and 2 * parsed >= sum(map(bool, units)) > 0
-    ):
-        names = [f"{a} ({unit})" if unit else a for a, unit in zip(above, units, strict=False)]
+    names, most = None, -1
+    for k, (line, cells) in enumerate(zip(lines, found, strict=True)):
+        if cells is not None:
+            above = (
+                row
+                for text, row in zip(lines[k + 1 :], found[k + 1 :], strict=True)
+                if not COMMENT.match(text) or (row and COMMENT.match(line))
+            )
+            cells = _with_units(next(above, None), cells) or cells
+            if (signs := _signs_of_header(cells)) > most:
+                names, most = cells, signs
+            if signs and not COMMENT.match(line):
+                break
+        elif not COMMENT.match(line):
+            if _signs_of_header(split_line(line, delimiter)):  # the header, with names amiss
+                break
+            most = max(most, 0)  # only a clear header is taken from above other text
+    if names is None:
+        return None, f" The line {lines[0][:80]!r} does not hold {width} names." if lines else ""
     return names + [""] * (len(numeric) - len(names)), ""
 
 
@@ -163,9 +216,9 @@ def sniff(name: object, lines: list[str], delimiter: str | None) -> Layout:
         )
     first = numeric.index(True)
     for (_, above), (k, cells) in reversed([*pairwise(row for row in rows if row[0] < start)]):
-        headed = len(above) == len(cells) and all(above) and not any(map(_VALUE.fullmatch, above))
+        headed = len(above) == len(cells) and all(above) and not any(map(is_value, above))
         if len(cells) != len(numeric) or not any(
-            map(_VALUE.fullmatch, cells if headed else [cells[first]])
+            map(is_value, cells if headed else [cells[first]])
         ):
             break
         start = k  # a row of data with a bad cell, below the header

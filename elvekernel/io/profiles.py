@@ -1,5 +1,6 @@
 """Profiles of the atmosphere, and current waveforms, from tables."""
 
+import numpy as np
 import xarray as xr
 
 from ..errors import InputError
@@ -40,14 +41,12 @@ def read_profile(
     if altitude_column is not None:
         height = table.find(altitude_column, "altitude_column")
     else:
-        named = [k for k, name in enumerate(table.names) if _ALTITUDE_WORDS & set(words(name))]
+        named = [k for k in table.measured() if _ALTITUDE_WORDS & set(words(table.names[k]))]
         found = (
             table.holding("m") or named or [0] * (table.headers is None and len(table.names) == 2)
         )
         height = _only(table, found, "the altitude", "altitude_column")
-    others = [
-        k for k in range(len(table.names)) if k != height and (table.names[k] or not table.headers)
-    ]
+    others = [k for k in table.measured() if k != height and (table.names[k] or not table.headers)]
     chosen = (
         _only(table, table.holding("m-3") or others, "the density", "column")
         if column is None
@@ -55,9 +54,19 @@ def read_profile(
     )
     scale = table.unit(height, altitude_units, "altitude_units", ("m",)).factor / 1e3
     unit = table.unit(chosen, units, "units", ("m-3",))
-    altitude = xr.Variable("altitude", scale * table.numbers(height), {"units": "km"})
-    profile = xr.DataArray(unit.factor * table.numbers(chosen), {"altitude": altitude}, "altitude")
-    return profile[profile.notnull() | profile.altitude.notnull()].assign_attrs(units="m-3")
+    heights, density = scale * table.numbers(height), unit.factor * table.numbers(chosen)
+    placed, known = ~np.isnan(heights), ~np.isnan(density)
+    if not known.any():
+        raise InputError(
+            f"{table.labels[chosen]!r} in {table.path} is empty. Choose another column."
+        )
+    if (lost := np.flatnonzero(known & ~placed)).size:
+        raise InputError(
+            f"{table.path}: row {lost[0] + 1} of the data has a density and no altitude. Fill it "
+            "in, or remove the row."
+        )
+    altitude = xr.Variable("altitude", heights[placed], {"units": "km"})
+    return xr.DataArray(density[placed], {"altitude": altitude}, "altitude", attrs={"units": "m-3"})
 
 
 def read_waveform(path: PathLike) -> xr.DataArray:

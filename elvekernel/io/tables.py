@@ -16,14 +16,14 @@ from ..errors import InputError
 from .atomic import PathLike, atomic_path
 from .columns import Table
 from .containers import first_bytes, read_matlab, read_numpy, spreadsheet_text
-from .layout import COMMENT, MISSING, SPACES, Layout, sniff, split_line
+from .layout import COMMENT, MISSING, SPACES, Layout, is_value, sniff, split_line
+from .stamps import GLUE, glued
 from .text import existing_file, read_utf8
 from .versions import check_format
 
 _HEAD_BYTES, _HEAD_LINES = 2**20, 1000
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
 _SPREADSHEET_ERROR = re.compile(rb"#(?:N/A|NV|DIV/0!|VALUE!|NUM!)")
-_SPLIT_STAMP = re.compile(rb"(\d{4}-\d\d-\d\d) (?=\d\d:)")
 
 
 def _head(text: bytes) -> list[str]:
@@ -42,7 +42,8 @@ def _without_extras(body: bytes, header: bytes, layout: Layout) -> bytes:
         body = body.rstrip(b"\n")
         cut = body.rfind(b"\n") + 1
         cells = split_line(body[cut:].decode(errors="ignore"), layout.delimiter)
-        if cut == 0 or any(re.match(r"['=\"+.,-]*\d", cell) for cell in cells[: first + 1]):
+        leading = cells[: first + 1]
+        if cut == 0 or any(is_value(c) or re.match(r"['=\"+.,-]*\d", c) for c in leading):
             break
         body = body[:cut]
     return body
@@ -64,12 +65,13 @@ def _check_short_rows(file: Path, body: bytes, layout: Layout) -> None:
 
 
 def _parse(file: Path, text: bytes, delimiter: str | None, decimal: str | None) -> Table:
-    if _SPLIT_STAMP.search(text, 0, _HEAD_BYTES):
-        text = _SPLIT_STAMP.sub(rb"\1T", text)
     if b"#" in text:
         text = _SPREADSHEET_ERROR.sub(b"nan", text)
     lines = _head(text)
-    layout = sniff(file, lines, delimiter)
+    joined = [glued(line) if ":" in line else line for line in lines]
+    layout = sniff(file, joined, delimiter)
+    if any(GLUE in line for line in joined[layout.first_line :]):
+        text = glued(text.decode()).encode()
     pairs = (re.match(r"#\s*(\w+):\s*(.*?)[\s,;]*$", line) for line in lines[: layout.first_line])
     notes = {pair[1]: pair[2] for pair in pairs if pair}
     check_format(file, notes)

@@ -118,7 +118,7 @@ def test_containers(tmp_path):
         (text("time,UV (uW/m2)"), {}, "--time-units"),
         (text("time (us),UV"), {}, "--units"),
         (text("time (us),UV (u W/m2)"), {}, "unknown units"),
-        (text("time (us),UV (1e-6 W/m2)"), {}, "unknown units"),
+        (text("time (us),UV (W/m2 x 1e6)"), {}, "before the unit"),
         (text("TIME (US),UV (MW/M2)"), {}, "unknown units"),
         (text(), {"units": "mW/m2"}, "contradicts"),
         (text("time (us);UV (uW/m2)", "{t};1.234"), {}, "--decimal"),
