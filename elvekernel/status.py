@@ -38,6 +38,8 @@ class Flag(IntFlag):
     BACKGROUND_SUBTRACTED = 256
     DRIFT = 512
     DOUBLET = 1024
+    LOW_CHI2 = 2048
+    RESAMPLED = 4096
 
 
 def status_attributes() -> dict[str, Any]:

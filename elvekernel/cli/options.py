@@ -1,8 +1,10 @@
 """Options that several commands share, and the objects that they describe."""
 
+import codecs
 import re
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path, readable=False)
 _MOST_VALUES = 100_000
+_ISS_ALTITUDE_KM = 410.0  # stands in for an MMIA file's, before any is read
 
 
 def _numbers(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
@@ -119,6 +122,18 @@ def make_geometry(options: dict[str, Any], signal: Any = None) -> "Geometry":
     return Geometry.from_positions(**stated) if placed else Geometry(**stated)
 
 
+def check_geometry(options: dict[str, Any]) -> bool:
+    """Refuse `geometry_options` that suit no file. True if they need nothing from the files."""
+    observer = {
+        "observer_altitude_km": _ISS_ALTITUDE_KM,
+        "observer_latitude_deg": options.get("stroke_latitude_deg"),
+        "observer_longitude_deg": options.get("stroke_longitude_deg"),
+    }
+    make_geometry(dict(options), SimpleNamespace(attrs=observer))
+    needed = ["observer_altitude_km"] if "offset_km" in options else observer
+    return all(name in options for name in needed)
+
+
 photometer_options = together(
     click.option(
         "--photometer", required=True, metavar="NAME", help="See `elvekernel photometers`."
@@ -157,13 +172,44 @@ signal_options = together(
     table_options,
     click.option("--no-time", is_flag=True, help="The file has no time column."),
     click.option("--exclude", metavar="COLUMN", help="Leave out samples where it is non-zero."),
+    click.option("--resample", is_flag=True, help="For a digitised curve with irregular times."),
 )
+trust_option = click.option(
+    "--trust-photometer", is_flag=True, help="Even if the file or the column's name says otherwise."
+)
+
+
+def trusted(signal: Any, photometer: "Photometer") -> Any:
+    """The signal as --trust-photometer makes it."""
+    from .._identity import TRUSTED
+
+    return signal.assign_attrs({TRUSTED: photometer.name})
+
+
+def _check_reading(stated: dict[str, Any]) -> None:
+    """Refuse what no file could be read with."""
+    from .._units import unit_of
+    from ..conversion import SIGNAL_BASES
+    from ..errors import InputError
+
+    for name, bases in (("units", SIGNAL_BASES), ("time_units", ("s",))):
+        if name in stated:
+            unit_of(_flag(name), stated[name], bases)
+    try:
+        codecs.lookup(stated.get("encoding", "utf-8"))
+    except LookupError:
+        raise InputError(
+            f"encoding={stated['encoding']!r} is not known. Give one such as utf-8 or latin-1."
+        ) from None
 
 
 def reader_settings(options: dict[str, Any], photometer: "Photometer") -> dict[str, Any]:
     """The keywords of `read_signal`, from `signal_options`."""
     rate = photometer.sample_rate_hz if options.pop("no_time") else None
     stated = take(options, "channel", "exclude", *TABLE_OPTIONS)
+    _check_reading(stated)
+    if options.pop("resample"):
+        stated["resample_hz"] = photometer.sample_rate_hz
     return {"channel": photometer, "sample_rate_hz": rate} | stated
 
 

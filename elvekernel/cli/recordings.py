@@ -3,7 +3,8 @@
 import glob
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ import click
 from ..errors import ElveWarning, InputError, NoPulseError
 from . import options as shared
 from .console import compile_notice, note, print_table, printable
+
+_DARK_SAMPLES = 16  # any number that a fit accepts
 
 recording_options = shared.together(
     click.argument("files", nargs=-1, required=True, type=shared.FILE),
@@ -37,6 +40,7 @@ recording_options = shared.together(
     click.option("--cosine", is_flag=True, help="Weigh light as a flat detector does."),
     click.option("--progress/--no-progress", default=None, help="[default: on a terminal]"),
     shared.channel_option,
+    shared.trust_option,
     shared.signal_options,
 )
 
@@ -56,16 +60,31 @@ def _expanded(files: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(path for paths in found for path in paths))
 
 
+@contextmanager
+def _folder(path: Path | None, files: int) -> Iterator[None]:
+    """Make the folder for the results of several files, and remove it again if it gets none."""
+    if path is None or files == 1 or path.is_dir():
+        yield
+        return
+    if path.suffix or path.exists():
+        raise InputError(f"There are {files} files, so {path} must be a folder. Name one.")
+    try:
+        path.mkdir()
+    except OSError as error:
+        raise InputError(
+            f"The folder {path} cannot be made: {error.strerror}. Choose another place."
+        ) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.rmdir()
+
+
 def _targets(files: list[Path], given: Path | None, suffix: str) -> list[Path | None]:
     """One name for each file: the given one, or one of its own in the given folder."""
-    if given is None or (len(files) == 1 and not given.is_dir()):
+    if given is None or not given.is_dir():
         return [given] * len(files)
-    if not given.is_dir():
-        if given.suffix or given.exists() or not given.parent.is_dir():
-            raise InputError(
-                f"There are {len(files)} files, so {given} must be a folder. Name one."
-            )
-        given.mkdir()
     stems = Counter(file.stem.casefold() for file in files)
     names = [
         f.stem if stems[f.stem.casefold()] == 1 else f"{f.stem}_{k}" for k, f in enumerate(files, 1)
@@ -75,14 +94,16 @@ def _targets(files: list[Path], given: Path | None, suffix: str) -> list[Path | 
 
 def _rows(file: Path, fit: Any, columns: Sequence[str]) -> list[dict[str, Any]]:
     from .._labels import some_cases
+    from ..inverse.recording import readable
     from ..status import Flag, Status
 
     rows = []
     for labels, case in some_cases(fit, fit.status.dims, fit.status.size):
-        row = {"file": str(file), **dict(zip(fit.status.dims, labels, strict=True))}
+        row = {"file": readable(str(file)), **dict(zip(fit.status.dims, labels, strict=True))}
         row |= {name: case[name].item() for name in columns if name in case.data_vars}
         flags = " ".join(str(flag.name).lower() for flag in Flag(int(case["flags"])))
-        rows.append(row | {"status": Status(row["status"]).name.lower(), "flags": flags})
+        row |= {"status": Status(row["status"]).name.lower(), "flags": flags}
+        rows.append(row | {"column": fit.attrs.get("input_channel", "")})
     return rows
 
 
@@ -99,6 +120,116 @@ def _write_summary(path: Path, rows: list[dict[str, Any]]) -> None:
     write_table(path, {cell(k): [cell(row.get(k, "")) for row in rows] for k in names}, {})
 
 
+class _BadOption(InputError):
+    """A fault that every file would have, which therefore ends a batch."""
+
+
+class _Fitter:
+    """The options of one call, applied to each of its recordings."""
+
+    def __init__(self, job: Job, options: dict[str, Any], more: dict[str, Any]) -> None:
+        self.job, self.photometer = job, shared.make_photometer(options)
+        self.placing = shared.take(options, *shared.GEOMETRY_OPTIONS)
+        self.placed = shared.check_geometry(self.placing)
+        self.reading = shared.reader_settings(options, self.photometer)
+        self.trusting = options.pop("trust_photometer")
+        self.settings = shared.given(options) | more
+
+    def fit(self, files: list[Path], output: Path | None, plot: Path | None) -> tuple[Any, Any]:
+        """Read, fit and write one recording. Returns the result and the signal."""
+        from ..inverse.diagnosis import failure
+        from ..io.signals import read_signal
+
+        signal = read_signal(files, **self.reading)
+        if self.trusting:
+            signal = shared.trusted(signal, self.photometer)
+        geometry = shared.make_geometry(dict(self.placing), signal)
+        try:
+            fit = self.job.fit(signal, geometry, self.photometer, **self.settings)
+            if error := failure(fit, self.settings.get("pulse")):
+                raise error
+        except NoPulseError as error:
+            raise NoPulseError(f"{error} The column is {_column(signal)!r}.") from None
+        except InputError:
+            self._blame_options(geometry)
+            raise
+        shared.deliver(fit, output, plot, self.job.draw)
+        return fit, signal
+
+    def _blame_options(self, geometry: Any) -> None:
+        """Raise if even a flawless, dark record is refused. A fit checks its options first."""
+        import numpy as np
+        import xarray as xr
+
+        from .._units import FLUX
+
+        time = np.arange(_DARK_SAMPLES) / self.photometer.sample_rate_hz
+        dark = xr.DataArray(0 * time, {"time": time, "one_count": 1}, "time", attrs={"units": FLUX})
+        settings = dict(self.settings)
+        if "background" in settings:  # whether it may be negative depends on the file
+            settings["background"] = abs(settings["background"])
+        if not self.placed:  # in a batch, this file's being out of view is a mere status
+            dark = dark.expand_dims("case")
+        try:
+            with warnings.catch_warnings(), suppress(NoPulseError):
+                warnings.simplefilter("ignore", ElveWarning)
+                self.job.fit(dark, geometry, self.photometer, **settings)
+        except InputError as error:
+            raise _BadOption(str(error)) from None
+
+
+def _column(signal: Any) -> str:
+    return str(signal.attrs.get("input_channel", signal.name))
+
+
+def _fit_many(
+    fitter: _Fitter,
+    targets: list[tuple[Path, Path | None, Path | None]],
+    progress: bool | None,
+) -> list[dict[str, Any]]:
+    """The rows of the summary, from each file with its output and its plot."""
+    from .._progress import progress_bar
+    from ..inverse.diagnosis import FitWarning
+    from ..inverse.recording import readable
+
+    rows: list[dict[str, Any]] = []
+    first_with: dict[str, str] = {}  # the file that each message was said for
+    with progress_bar(len(targets), "fitting", "file", progress) as bar:
+        for file, output, plot in targets:
+            name, remarks = readable(str(file)), []
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("ignore", FitWarning)  # the table has the status and flags
+                try:
+                    rows += _rows(file, fitter.fit([file], output, plot)[0], fitter.job.columns)
+                except (InputError, click.UsageError) as error:
+                    # An option may be missing for this file alone, if others stated its value.
+                    missing = isinstance(error, click.UsageError)
+                    if isinstance(error, _BadOption) or (missing and not rows):
+                        raise
+                    status = "no_pulse" if isinstance(error, NoPulseError) else "failed"
+                    rows.append({"file": name, "status": status, "error": readable(str(error))})
+                    remarks.append(rows[-1]["error"])
+            with bar.external_write_mode():
+                for text in [*(f"Warning: {warning.message}" for warning in caught), *remarks]:
+                    first = first_with.setdefault(text, name)
+                    note(f"{name}: {text if first == name else f'as for {first}.'}")
+            bar.update()
+    return rows
+
+
+def _print_many(rows: list[dict[str, Any]]) -> None:
+    from ..inverse.diagnosis import caveat
+    from ..status import Flag
+
+    names = [name for name in dict.fromkeys(k for row in rows for k in row) if name != "error"]
+    print_table(names, [[row.get(name) for name in names] for row in rows])
+    raised = {word for row in rows for word in row.get("flags", "").upper().split()}
+    for word in ("RESAMPLED", "LOW_CHI2"):  # these put a row's intervals in doubt
+        if word in raised:
+            note(f"Warning: Where flags has {word.lower()}, {caveat(Flag[word])}.")
+            break
+
+
 def run(
     job: Job,
     given: Sequence[Path],
@@ -107,61 +238,26 @@ def run(
     **more: Any,
 ) -> None:
     """Fit each file. Of several, a bad one is reported, the rest go on, and the status is 1."""
-    from .._progress import progress_bar
-    from ..inverse.diagnosis import failure
     from ..io.atomic import check_outputs
-    from ..io.signals import read_signal
     from ..plot.figures import check_picture
 
-    files, summary, progress = _expanded(given), options.pop("summary"), options.pop("progress")
-    inputs, joined = [*files, *inputs], options.pop("join")
-    parts, files = ({files[0]: files}, files[:1]) if joined else ({}, files)
-    photometer, placing = (
-        shared.make_photometer(options),
-        shared.take(options, *shared.GEOMETRY_OPTIONS),
-    )
-    if "offset_km" in placing and "observer_altitude_km" in placing:
-        shared.make_geometry(dict(placing))  # what is wrong for every file is said once
-    outputs, plots = (
-        _targets(files, options.pop(k), s) for k, s in (("output", ".nc"), ("plot", ".png"))
-    )
-    check_outputs([*outputs, *plots, summary], inputs)
-    check_picture(plots[0])
-    reading = shared.reader_settings(options, photometer)
-    settings = shared.given(options) | more
-
-    def fit_file(k: int) -> tuple[Any, Any]:
-        signal = read_signal(parts.get(files[k], files[k]), **reading)
-        fit = job.fit(signal, shared.make_geometry(dict(placing), signal), photometer, **settings)
-        if error := failure(fit, settings.get("pulse")):
-            raise error
-        shared.deliver(fit, outputs[k], plots[k], job.draw)
-        return fit, signal
-
-    rows: list[dict[str, Any]] = []
-    with compile_notice():
+    parts = _expanded(given)
+    files = parts[:1] if options.pop("join") else parts
+    output, plot, summary, progress = map(options.pop, ("output", "plot", "summary", "progress"))
+    fitter = _Fitter(job, options, more)
+    with _folder(output, len(files)), _folder(plot, len(files)), compile_notice():
+        outputs, plots = _targets(files, output, ".nc"), _targets(files, plot, ".png")
+        check_outputs([*outputs, *plots, summary], [*parts, *inputs])
+        check_picture(plots[0])
         if len(files) == 1:
-            fit, signal = fit_file(0)
+            fit, signal = fitter.fit(parts, outputs[0], plots[0])
             job.show(fit, signal)
-            return _write_summary(summary, _rows(files[0], fit, job.columns)) if summary else None
-        with (
-            progress_bar(len(files), "fitting", "file", progress) as bar,
-            warnings.catch_warnings(),
-        ):
-            warnings.simplefilter("ignore", ElveWarning)  # the table has the status and the flags
-            for k, file in enumerate(files):
-                try:
-                    rows += _rows(file, fit_file(k)[0], job.columns)
-                except InputError as error:
-                    status = "no_pulse" if isinstance(error, NoPulseError) else "failed"
-                    rows.append({"file": str(file), "status": status, "error": str(error)})
-                    with bar.external_write_mode():
-                        note(f"{file}: {error}")
-                bar.update()
-    names = [name for name in dict.fromkeys(k for row in rows for k in row) if name != "error"]
-    print_table(names, [[row.get(name) for name in names] for row in rows])
-    if summary:
-        _write_summary(summary, rows)
+            click.echo(printable(f"The signal is the column {_column(signal)!r}."))
+            rows = _rows(files[0], fit, job.columns) if summary else []
+        else:
+            rows = _fit_many(fitter, list(zip(files, outputs, plots, strict=True)), progress)
+            _print_many(rows)
+        if summary:
+            _write_summary(summary, rows)
     if failed := sum("error" in row for row in rows):
         raise InputError(f"{failed} of {len(files)} files gave no fit; the reasons are above.")
-    return None

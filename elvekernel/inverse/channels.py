@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from .._checks import one_of
-from .._labels import along
 from .._lazy import is_lazy
 from .._tables import air_density
 from .._units import FLUX
@@ -18,10 +17,14 @@ from ..catalogue import resolve
 from ..conversion import conversion_factor, one_count
 from ..errors import ElveWarning, InputError
 from ..geometry import Geometry
+from ..io.resampling import RESAMPLED
 from ..photometers import Photometer, band_shares
 from ..spectroscopy.field import EVENTS, reduced_field
-from ..status import Status
+from ..status import Flag, Status
+from .clock import on_one_clock
+from .diagnosis import FitWarning, caveat, caveats
 from .inversion import invert
+from .recording import checked_signal
 
 Lights = list[tuple[xr.DataArray, xr.DataArray | None]]  # each channel's light and its noise
 _LEAST_QUIET = 5
@@ -63,7 +66,7 @@ def _inverted(
     def fit(signal: xr.DataArray, channel: Photometer, level: Any) -> xr.Dataset:
         # As a batch of one, so that a channel without a pulse gets a status and not an error.
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ElveWarning)
+            warnings.simplefilter("ignore", FitWarning)
             batch = signal.expand_dims("_")
             return invert(batch, geometry, channel, background=level, **options).squeeze("_")
 
@@ -85,6 +88,9 @@ def _inverted(
             warnings.warn(
                 f"The inversion of {channel.name} ended with: {codes}.", ElveWarning, stacklevel=3
             )
+        if not is_lazy(result):
+            for text in caveats(result["flags"].values, [Flag.LOW_CHI2]):
+                warnings.warn(f"{channel.name}: {text}", ElveWarning, stacklevel=3)
     fits = [
         f.drop_vars("one_count", errors="ignore")
         for f in xr.align(*fits, join="outer", exclude="time")
@@ -156,10 +162,11 @@ def field_from_signals(
     if not isinstance(signals, Mapping) or len(signals) < 2:
         raise InputError("signals must map two or more photometers to their signals. Give a dict.")
     channels = [resolve(key) for key in signals]
-    arrays = [
-        along(f"The signal of {c.name}", s, "time")
-        for c, s in zip(channels, signals.values(), strict=True)
-    ]
+    for channel, signal in zip(channels, signals.values(), strict=True):
+        checked_signal(signal, channel, f"The signal of {channel.name}")
+        if RESAMPLED in signal.attrs:
+            warnings.warn(f"{channel.name}: {caveat(Flag.RESAMPLED)}.", ElveWarning, stacklevel=2)
+    arrays = on_one_clock(list(signals.values()))
     levels = [
         background.get(key) if isinstance(background, Mapping) else background for key in signals
     ]
@@ -204,7 +211,8 @@ def field_from_signals(
         .assign(extra)
     )
     return result.unify_chunks().assign_attrs(
-        photometers=", ".join(channel.name for channel in channels)
+        {key: value for key, value in arrays[0].attrs.items() if key == "time_origin"},
+        photometers=", ".join(channel.name for channel in channels),
     )
 
 

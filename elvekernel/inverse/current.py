@@ -61,6 +61,7 @@ class Estimate(NamedTuple):
     birth_std: float = math.nan
     background: float = math.nan
     chi2: float = math.nan
+    chi2_excess: float = math.nan  # over one, in its own standard deviations
     deviance: float = math.nan
     fitted: Floats | None = None
 
@@ -125,6 +126,7 @@ class Pulse:
             widened * std[1],
             x[2],
             chi2,
+            excess,
             deviance,
             mean[:-1],
         )

@@ -1,6 +1,8 @@
 """Statuses and flags in words: an error for a single case, a warning for a batch."""
 
 import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -34,13 +36,26 @@ _CAVEATS = {
         "fit assumes"
     ),
     Flag.RANK_BY_GCV: "no rank met the discrepancy rule, so GCV chose it",
+    Flag.LOW_CHI2: (
+        "reduced χ² is far below one: the samples scatter less than photon noise would make them, "
+        "so the intervals do not hold. Check the column, its units and the effective area, and "
+        "whether the signal was smoothed or is free of noise"
+    ),
+    Flag.RESAMPLED: (
+        "the signal was resampled, so its samples are not independent counts: χ², the "
+        "significance and the intervals mean little"
+    ),
 }
 _POOR = "Check the geometry, the effective area, and whether the pulse is one elve."
 
 
+class FitWarning(ElveWarning):
+    """Says no more than the result's `status` and `flags` do."""
+
+
 def _warn(message: str) -> None:
     """From the line that called the public function."""
-    warnings.warn(message, ElveWarning, stacklevel=4)
+    warnings.warn(message, FitWarning, stacklevel=4)
 
 
 def failure(fit: xr.Dataset, pulse: int | None) -> InputError | None:
@@ -71,6 +86,21 @@ def failure(fit: xr.Dataset, pulse: int | None) -> InputError | None:
     return InputError(f"No case could be fitted ({tally(status)}). Check signal and geometry.")
 
 
+def caveat(flag: Flag) -> str:
+    """What a flag means, as a clause."""
+    return _CAVEATS[flag]
+
+
+def caveats(flags: Any, wanted: Iterable[Flag]) -> Iterator[str]:
+    """A sentence for each of the wanted flags that some case has."""
+    resampled = (flags & Flag.RESAMPLED) > 0  # which explains a low χ²
+    flags = np.where(resampled, flags & ~int(Flag.LOW_CHI2), flags)
+    for flag in wanted:
+        if count := np.count_nonzero(flags & flag):
+            where, text = f"In {count} of {flags.size} cases " if flags.ndim else "", _CAVEATS[flag]
+            yield f"{where}{text if where else text[0].upper() + text[1:]}."
+
+
 def report(fit: xr.Dataset, pulse: int | None) -> None:
     """Raise if a single case failed; else warn of poor and failed fits and caveats, once each."""
     if not fit.status.dims and (error := failure(fit, pulse)):
@@ -81,8 +111,5 @@ def report(fit: xr.Dataset, pulse: int | None) -> None:
     elif status.any():
         advice = f" {_POOR}" if (status == Status.POOR_FIT).any() else ""
         _warn(f"Of {status.size} cases: {tally(status)}. See `status`.{advice}")
-    for flag, text in _CAVEATS.items():
-        count = np.count_nonzero(flags & flag)
-        if count and not (flag == Flag.SEVERAL_PULSES and pulse is not None):
-            where = f"In {count} of {flags.size} cases " if flags.ndim else ""
-            _warn(f"{where}{text if where else text[0].upper() + text[1:]}.")
+    for text in caveats(flags, [f for f in _CAVEATS if f != Flag.SEVERAL_PULSES or pulse is None]):
+        _warn(text)

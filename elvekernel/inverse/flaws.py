@@ -10,11 +10,6 @@ _FILL_SIGMAS = 10.0
 _CHANCE = 2e-5  # of a flat top from noise alone
 
 
-def is_fill(values: Floats) -> Floats:
-    """The large numbers with which files mark missing samples, in any unit."""
-    return np.asarray((np.abs(values) >= 1e30) | (values == 2**31 - 1) | (values == 2**32 - 1))
-
-
 def restore_background(counts: Floats) -> float:
     """Add what was subtracted, which is the Poisson variance of the quiet samples, and return it.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._labels import Cases, along, provenance
+from .._labels import Cases, provenance
 from .._lazy import blockwise, is_lazy
 from .._units import time_axis
 from ..catalogue import resolve
@@ -17,8 +17,9 @@ from ..forward.views import DEFAULT_TOLERANCE, View, check_tolerance, views
 from ..geometry import Geometry, parameters
 from ..photometers import Photometer, attributes, decay_rates, throughput
 from ..status import Status
+from .clock import birth_in_seconds
 from .diagnosis import report
-from .recording import inherited, known_values, record
+from .recording import check_observer, checked_signal, inherited, known_values, record
 from .response import DEFAULT_DURATION, Cells, build_model
 from .results import Results
 from .settings import DEFAULT_THRESHOLD, Settings, pulse_options
@@ -94,8 +95,10 @@ def invert(
     """Fit the photons/s that the ring emitted, before their radiative decay.
 
     signal: a recording on `time`, of any length, with `units`. NaN samples are left out.
+        Dates become seconds from the first, which the result keeps as `time_origin`.
     method: "poisson", a smooth non-negative likelihood fit; or "hanson", the paper's method.
-    birth_time_s: the ring's birth on the signal's clock. None (or NaN in an array) fits it.
+    birth_time_s: the ring's birth on the signal's clock, or its date. None (or NaN in an array)
+        fits it.
     background: in the signal's units. None (or NaN in an array) fits it.
     pulse: which of `find_pulses` to fit; by default the most significant.
     rank: for "hanson": "discrepancy", "gcv" or a number.
@@ -112,7 +115,10 @@ def invert(
     `observed`, `fitted` and `residual` on `time`; and the scalars that docs/inversion.md lists.
     A single case that cannot be fitted raises InputError; in a batch it gets a `status` and NaN.
     """
-    channel, signal = resolve(photometer), along("signal", signal, "time")
+    channel = resolve(photometer)
+    signal = checked_signal(signal, channel)
+    birth_time_s = birth_in_seconds(birth_time_s, signal)
+    check_observer(signal, geometry)
     cells = Cells.checked(emission_step_s, emission_duration_s, 1.0 / channel.sample_rate_hz)
     options = pulse_options(threshold_sigma, pulse, reject_spikes)
     settings = Settings.checked(method, rank, smoothing, cells, options, photons_end_s)

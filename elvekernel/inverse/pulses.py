@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from .._labels import Cases, along, provenance
+from .._labels import Cases, provenance
 from ..catalogue import resolve
 from ..kernels import pulses
 from ..kernels.records import screen
 from ..photometers import Photometer, attributes
-from .recording import record
+from .recording import checked_signal, inherited, record
 from .settings import DEFAULT_THRESHOLD, pulse_options
 
 
@@ -25,7 +25,9 @@ def find_pulses(
     of at least `threshold_sigma`. Gives `start_time_s`, `peak_time_s`, `end_time_s`, `height`
     above the background in the signal's units, `excess_counts` and `significance`.
     """
-    channel, cases = resolve(photometer), Cases({}, along("signal", signal, "time"))
+    channel = resolve(photometer)
+    signal = checked_signal(signal, channel)
+    cases = Cases({}, signal)
     options = pulse_options(threshold_sigma, None, reject_spikes)
     data = record(signal, channel, cases)
     found = {
@@ -47,5 +49,5 @@ def find_pulses(
     return xr.Dataset(
         {name: cases.label(v, "pulse", units=units) for name, (v, units) in columns.items()},
         cases.coords | {"pulse": xr.Variable("pulse", np.arange(table.shape[1]), {"units": "1"})},
-        provenance(threshold_sigma=options.threshold, **attributes(channel)),
+        provenance(threshold_sigma=options.threshold, **attributes(channel), **inherited(signal)),
     )

@@ -1,5 +1,6 @@
 """A labelled signal as rows of counts on the photometer's clock."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,18 +9,22 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._checks import number, within_memory
+from .._fill_values import is_fill
+from .._identity import TRUSTED, check_identity, check_not_uncertainty
 from .._labels import Cases, Parameter, along, parameter
 from .._units import FLUX, time_axis
 from ..conversion import conversion_factor, one_count, signal_unit
-from ..errors import InputError
+from ..errors import ElveWarning, InputError
 from ..forward.noise import MOST_COUNTS
+from ..geometry import Geometry, parameters
+from ..io.resampling import RESAMPLED
 from ..kernels.jit import Floats, Integers
 from ..photometers import Photometer
 from ..status import Flag
-from .flaws import is_clipped, is_fill, restore_background
+from .clock import clock_ticks, in_seconds
+from .flaws import is_clipped, restore_background
 
-# Of a sample: how far a rounded time stamp may lie from the clock's tick, and the mean of several.
-_ROUNDING, _JITTER = 0.4, 0.1
+_ORBIT_KM = 40.0  # a low orbit's altitude strays less than this from its nominal value
 _INHERITED = ("input_file", "input_channel", "time_origin", "noise_seed", "comment")
 
 
@@ -51,32 +56,24 @@ class Recording:
         return self.one_count * conversion_factor(self.units, FLUX, photometer)
 
 
-def clock_ticks(time: Floats, photometer: Photometer) -> tuple[float, Integers]:
-    """The time of the first sample, and how many intervals after it each one lies."""
-    rate = photometer.sample_rate_hz
-    position, phase = (time - time[0]) * rate, 0.0
-    ticks = np.rint(position)
-    miss = np.abs(position - ticks)
-    if miss.max() > 1e-3:  # rounded stamps scatter about the clock
-        phase = float(np.angle(np.exp(2j * np.pi * position[:10_000]).mean()) / (2 * np.pi))
-        ticks, width = np.rint(position - phase), min(time.size, 20)
-        miss = position - phase - ticks
-        running = np.abs(np.convolve(miss, np.ones(width) / width, "same"))
-        miss = np.maximum(running, np.abs(miss) * _JITTER / _ROUNDING)
-    steps = np.diff(ticks)
-    if miss.max() > _JITTER or 2 * np.count_nonzero(steps == 1) < steps.size or not steps.all():
-        step = float(np.median(np.diff(time)))
-        if abs(step * rate - 1.0) < 1e-6:
-            k = int(np.argmax(np.abs(position - np.rint(position)) > _JITTER))
-            raise InputError(
-                f"time[{k}] = {time[k]:.9g} s lies between the samples of a {rate:g} Hz clock. "
-                "Correct it, or invert the parts before and after it separately."
+def checked_signal(signal: Any, photometer: Photometer, name: str = "signal") -> xr.DataArray:
+    """A recording that may be this photometer's, timed in seconds."""
+    check_identity(along(name, signal, "time"), photometer)
+    check_not_uncertainty(signal, photometer)
+    return in_seconds(signal)
+
+
+def check_observer(signal: xr.DataArray, geometry: Geometry) -> None:
+    """Warn if the signal's file states an altitude that is far from all those assumed."""
+    stated = signal.attrs.get("observer_altitude_km")
+    if isinstance(stated, float):
+        assumed = np.ravel(np.asarray(parameters(geometry)["observer_altitude_km"]))
+        if not (np.abs(assumed - stated) <= _ORBIT_KM).any():
+            message = (
+                f"The signal states that the observer was {stated:.0f} km up, but "
+                f"observer_altitude_km={assumed[0]:g} is used. Check it."
             )
-        raise InputError(
-            f"The signal's time step is {step:.6g} s, but photometer {photometer.name} samples "
-            f"every {1 / rate:.6g} s. Check the time's unit, or set sample_rate_hz={1 / step:.6g}."
-        )
-    return float(time[0] + (phase + ticks[0]) / rate), (ticks - ticks[0]).astype(np.int64)
+            warnings.warn(message, ElveWarning, stacklevel=3)
 
 
 def _mend(counts: Floats, ceilings: Floats) -> tuple[Floats, NDArray[np.int32]]:
@@ -112,6 +109,8 @@ def record(
     where = ticks if samples > ticks.size else slice(None)
     counts[:, where] = np.where(is_fill(values), np.nan, values) / sizes[:, None]
     added, flags = _mend(counts, ceiling * (1 - 1e-9) / sizes)
+    if RESAMPLED in signal.attrs:
+        flags |= int(Flag.RESAMPLED)
     highest = np.fmax.reduce(counts, axis=1)
     usable = highest < MOST_COUNTS
     if not cases.dims and not usable[0]:
@@ -141,6 +140,12 @@ def known_values(
     return birth, level, [value for value in (birth, level) if isinstance(value, xr.DataArray)]
 
 
+def readable(text: str) -> str:
+    r"""With the bytes of a file's name that are not UTF-8 spelt out, as in caf\xe9.csv."""
+    return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
 def inherited(signal: xr.DataArray) -> dict[str, Any]:
     """The attributes that a result takes over."""
-    return {key: signal.attrs[key] for key in _INHERITED if key in signal.attrs}
+    kept = {k: signal.attrs[k] for k in (*_INHERITED, RESAMPLED, TRUSTED) if k in signal.attrs}
+    return {k: readable(value) if isinstance(value, str) else value for k, value in kept.items()}

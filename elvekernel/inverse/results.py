@@ -22,12 +22,26 @@ from .steps import decay_weights
 Window = tuple[NDArray[np.intp], Floats, Floats]  # cases, with their fitted and used counts
 # A fit is poor if its reduced χ² is both this large and this many standard deviations above one.
 _POOR_CHI2, _POOR_SIGMAS = 1.3, 5.0
+# Its χ² is too low if it is under this, and as unlikely to be so by chance.
+_LOW_CHI2 = 0.5
 _STATUS = np.array([Status.OK, Status.NO_PULSE, Status.TOO_FEW_SAMPLES, Status.NOT_CONVERGED])
 
 
 def is_poor(chi2: Any, sigmas: Any) -> Any:
     """From the results of `kernels.poisson.misfit`."""
     return (chi2 > _POOR_CHI2) & (sigmas > _POOR_SIGMAS)
+
+
+def is_low(chi2: Floats, sigmas: Floats) -> NDArray[np.bool_]:
+    """From the results of `kernels.poisson.misfit`, whose variance allows for low counts.
+
+    χ² cannot fall below zero, so its lower tail is far from normal. Its cube root is close to
+    normal (Wilson and Hilferty 1931), with a third of the standard deviation.
+    """
+    low = (chi2 < _LOW_CHI2) & (sigmas < 0)
+    spread = (chi2[low] - 1) / sigmas[low] / 3
+    low[low] = np.cbrt(chi2[low]) < 1 - spread**2 - _POOR_SIGMAS * spread
+    return low
 
 
 def statuses(summary: Floats) -> NDArray[np.int8]:
@@ -48,6 +62,7 @@ def flags_of(summary: Floats, lightning: bool, others: Any) -> NDArray[np.int32]
         Flag.AFTERGLOW: summary[:, records.AFTERGLOW] > _POOR_SIGMAS,
         Flag.DRIFT: np.abs(summary[:, records.DRIFT]) > 0,
         Flag.DOUBLET: summary[:, records.DOUBLET] > 0,
+        Flag.LOW_CHI2: is_low(summary[:, records.CHI2], summary[:, records.CHI2_EXCESS]),
     }
     own = np.sum([int(flag) * holds for flag, holds in conditions.items()], 0)
     return np.asarray(own | others, np.int32)

@@ -17,7 +17,8 @@ from ..errors import InputError
 from ..kernels.hanson import LEAST_VARIANCE, choose_rank
 from ..kernels.jit import Floats
 from ..photometers import Photometer, attributes, decay_rates
-from .recording import record
+from .clock import in_seconds, origin_of
+from .recording import checked_signal, inherited, record
 from .svd import Decomposition, check_rank, decompose, truncate
 
 MOST_SAMPLES = 2048
@@ -59,7 +60,10 @@ def wiener_deconvolve(
     (time, sample) that made it; and `sample_std`, the noise of the samples that went in. The noise
     of `deconvolved` is correlated, with covariance filter · diag(sample_std²) · filterᵀ.
     """
-    channel, signal = resolve(photometer), along("signal", signal, "time")
+    channel = resolve(photometer)
+    signal = checked_signal(signal, channel)
+    if variance is not None and "time" in variance.coords:
+        variance = in_seconds(variance, origin_of(signal))
     given = {
         "signal": signal,
         "background": background,
@@ -110,7 +114,7 @@ def wiener_deconvolve(
             "expected_misfit": cases.label(np.nansum(expected / std**2, axis=1), units="1"),
         },
         cases.coords | {name: time_coordinate(name, times) for name in _MATRIX},
-        provenance(**attributes(channel)),
+        provenance(**attributes(channel), **inherited(signal)),
     )
 
 

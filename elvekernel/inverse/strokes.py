@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._checks import increasing, number, whole_number, within_memory
-from .._labels import Cases, along, provenance, time_coordinate
+from .._labels import Cases, provenance, time_coordinate
 from .._lazy import blockwise, is_lazy
 from .._units import time_axis
 from ..catalogue import resolve
@@ -25,11 +25,12 @@ from ..geometry import RANGES, Geometry, parameters
 from ..kernels import records
 from ..photometers import Photometer, attributes
 from ..status import Status, flag_attributes, status_attributes
+from .clock import birth_in_seconds
 from .current import Estimate, Pulse
 from .diagnosis import report
 from .ladder import Ladder
 from .offsets import TRIAL_POSITIONS, default_trials, profile
-from .recording import Recording, inherited, known_values, record
+from .recording import Recording, check_observer, checked_signal, inherited, known_values, record
 from .results import flags_of, samples_on_time
 from .settings import DEFAULT_THRESHOLD, pulse_options
 
@@ -131,6 +132,7 @@ def _dataset(
             columns[name][case] = value
         if best.fitted is not None and best.status <= Status.POOR_FIT:
             summary[case] = pulse.summary
+            summary[case, [records.CHI2, records.CHI2_EXCESS]] = best.chi2, best.chi2_excess
             windows.append((np.array([case]), best.fitted[None], pulse.data[:1, :-1]))
             for name in ("birth", "birth_std", "background", "chi2"):
                 scalars[name][case] = getattr(best, name)
@@ -237,7 +239,10 @@ def fit_stroke(
     `peak_current_ka` between `peak_current_low_ka` and `peak_current_high_ka`, and `observed`,
     `fitted` and `residual` on `time`. A fitted `offset_km` brings its interval and `misfit`.
     """
-    channel, signal = resolve(photometer), along("signal", signal, "time")
+    channel = resolve(photometer)
+    signal = checked_signal(signal, channel)
+    birth_time_s = birth_in_seconds(birth_time_s, signal)
+    check_observer(signal, geometry)
     stroke, air = (
         Stroke(100) if stroke is None else stroke,
         Atmosphere() if atmosphere is None else atmosphere,

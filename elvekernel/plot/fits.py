@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from .._units import seconds
+from ..inverse.clock import in_seconds
 from ..io.atomic import PathLike
-from ..status import Status
+from ..io.resampling import RESAMPLED
+from ..status import Flag, Status
 from .figures import MOST_CURVES, axis_label, each_case, finish, new_figure, plain, require
 
 if TYPE_CHECKING:
@@ -18,6 +21,8 @@ def draw_samples(signal: Any, residuals: Any, case: xr.Dataset, colour: str, lab
     time, status = 1e3 * case.time.values, Status(int(case.status))
     outcome = f"χ² = {float(case.chi2_reduced):.2f}" if status <= Status.POOR_FIT else ""
     remark = status.name.lower().replace("_", " ") if status else ""
+    if int(case.get("flags", 0)) & Flag.LOW_CHI2:
+        remark = "below the noise"
     label = ", ".join(filter(None, (label or "fit", outcome, remark)))
     signal.plot(time, case.observed, ".", color="0.45", markersize=3, zorder=1)
     signal.plot(time, case.fitted, color=colour, linewidth=1.3, label=label)
@@ -32,7 +37,9 @@ def label_samples(signal: Any, residuals: Any, fit: xr.Dataset) -> None:
     signal.legend(fontsize="small", frameon=False)
     residuals.axhspan(-1, 1, color="0.9", zorder=0)
     residuals.set(xlabel="time (ms)", ylabel="residual (σ)")
-    title = [fit.attrs.get(key) for key in ("input_file", "photometer", "method")]
+    title = [fit.attrs.get(key) for key in ("input_file", "input_channel", "photometer", "method")]
+    if RESAMPLED in fit.attrs:
+        title.append("resampled")
     if fit.status.size > MOST_CURVES:
         title.append(f"{MOST_CURVES} of {fit.status.size} cases")
     signal.figure.suptitle(plain(", ".join(filter(None, title))))
@@ -67,8 +74,8 @@ def plot_signal(signal: xr.DataArray, path: PathLike | None = None) -> "Figure":
     """A signal against time. Of a batch, up to ten cases."""
     figure = new_figure(7, 4)
     axes = figure.subplots()
-    for label, case in each_case(signal, [dim for dim in signal.dims if dim != "time"]):
-        axes.plot(1e3 * case.time, case, linewidth=1.2, label=label)
+    for label, case in each_case(in_seconds(signal), [dim for dim in signal.dims if dim != "time"]):
+        axes.plot(1e3 * seconds("time", case.time), case, linewidth=1.2, label=label)
     axes.set(xlabel="time (ms)", ylabel=axis_label("signal", signal))
     axes.set_title(plain(signal.attrs.get("photometer", "")))
     if signal.ndim > 1:

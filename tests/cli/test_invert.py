@@ -2,6 +2,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import elvekernel as ek
@@ -92,3 +93,27 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"numba", "numpy", "xarray", "netCDF4", "scipy", "matplotlib", "pandas"}
+
+
+@pytest.mark.parametrize("command", ["invert", "current"])
+def test_the_column_is_printed_and_checked(run, examples, tmp_path, command):
+    text = (examples / "example_elve.csv").read_text()
+    (tmp_path / "blue.csv").write_text(text.replace("UV (uW", "337 nm (uW"))
+    assert "--trust-photometer" in run(command, "blue.csv --channel 1", ASIM, status=1).stderr
+    result = run(command, "blue.csv --channel 1 --trust-photometer", ASIM)
+    assert "the column '337 nm (uW/m2)'" in result.stdout
+
+
+def test_a_digitised_curve(run, examples):
+    clean = ek.read_signal(examples / "example_elve.csv")
+    time = np.sort(np.random.default_rng(1).uniform(0, float(clean.time[-1]), 200))
+    np.savetxt("curve.csv", np.c_[1e3 * time, np.interp(time, clean.time, clean)], delimiter=",")
+    given = "invert curve.csv --time-units ms --units uW/m2 -o fit.nc"
+    refusal = run(given, ASIM, status=1).stderr
+    assert "--resample" in refusal
+    assert "sample_rate_hz" not in refusal
+    assert "mean little" in run(given, ASIM, "--resample").stderr
+    fit = ek.load("fit.nc")
+    assert int(fit["flags"]) & ek.Flag.RESAMPLED
+    # The truth is 4e20, and the 20 points on the pulse hold 1000 counts: noise of about 4%.
+    assert float(fit.photons) == pytest.approx(4e20, rel=0.1)

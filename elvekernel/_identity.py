@@ -1,0 +1,131 @@
+"""What a signal states about itself, held against the photometer it is given with.
+
+Only the channel is compared. Its figures and the geometry are assumptions that users vary on
+purpose, and the sample rate is checked against the times themselves (docs/recordings.md).
+"""
+
+import re
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from .bands import BANDS
+from .catalogue import photometer_names, resolve
+from .errors import InputError
+from .photometers import Photometer
+
+TRUSTED = "trusted_as"  # the attribute that names a photometer to accept whatever else is stated
+Span = tuple[float, float]  # wavelengths in nm
+
+# Generous limits of each band system, for a channel that is described by its band alone.
+_SYSTEMS = {"LBH": (100, 300), "SPS": (260, 550), "FNS": (280, 590), "FPS": (470, 2600)}
+_FAR_UV = _SYSTEMS["LBH"]  # what "UV" means in the names of these instruments' channels
+_SLACK_NM = 3.0  # names round their wavelengths
+# A number without "nm" may count runs or orbits, unless it is a line that photometers watch.
+_LINES_NM = (316, 337, 391, 427, 762, 777)
+_MMIA_NM = {"1": (337, 337), "2": (180, 230), "3": (777, 777)}
+_NUMBER = r"(?<![\d.])\d{3}(?:\.\d+)?(?!\d)"
+_UNCERTAINTY = re.compile(
+    r"(?<![a-z])(?:[xy]?err(?:ors?)?|errorbars?|std(?:ev|dev|err)?|sd|sigma|unc|uncert\w*|variance)"
+    r"(?![a-z])|[σ±]"
+)
+
+
+class _Channel(NamedTuple):
+    """A channel, as far as it is known."""
+
+    name: str
+    band: str | None
+    span: Span | None
+
+    @classmethod
+    def of(cls, photometer: Photometer) -> "_Channel":
+        line = photometer.wavelength_nm
+        span = photometer.passband or _SYSTEMS.get(str(photometer.band))
+        return cls(photometer.name, photometer.band, span or ((line, line) if line else None))
+
+
+def _apart(a: Span | None, b: Span | None) -> bool:
+    return a is not None and b is not None and max(a[0] - b[1], b[0] - a[1]) > _SLACK_NM
+
+
+def _catalogued(name: str) -> tuple[str, str]:
+    """The catalogue's name, or "" if it has none; and the strip that `split_field` numbered."""
+    whole, _, strip = name.strip().upper().partition("[")
+    return whole if whole in photometer_names() else "", strip
+
+
+def _stated(attrs: dict[Any, Any]) -> _Channel:
+    name, band = str(attrs.get("photometer", "")), str(attrs.get("photometer_band"))
+    if known := _catalogued(name)[0]:
+        return _Channel.of(resolve(known))._replace(name=name)
+    return _Channel(name, band, _SYSTEMS[band]) if band in BANDS else _Channel(name, None, None)
+
+
+def _is_another(stated: _Channel, given: _Channel) -> bool:
+    (name, strip), (given_name, given_strip) = _catalogued(stated.name), _catalogued(given.name)
+    if name and given_name:
+        return name != given_name or bool(strip and given_strip and strip != given_strip)
+    if stated.band and given.band:
+        return stated.band != given.band
+    return _apart(stated.span, given.span)
+
+
+def _named_spans(label: str) -> list[Span]:
+    """The wavelengths in a name in lower case."""
+    if mmia := re.match(r"phot([123])_photon_flux", label):
+        return [_MMIA_NM[mmia[1]]]
+    in_nm = re.findall(rf"({_NUMBER})(?:\s*(?:[-–_]|to)\s*({_NUMBER}))?[\s_]*nm(?![a-z])", label)
+    numbers = map(float, re.findall(_NUMBER, label))
+    return [(float(low), float(high or low)) for low, high in in_nm] or [
+        (number, number) for number in numbers if int(number) in _LINES_NM
+    ]
+
+
+def _names_other_light(label: str, photometer: Photometer) -> bool:
+    """Whether a name contradicts the photometer. The most exact thing that it says decides."""
+    label, own = label.casefold(), _Channel.of(photometer)
+    if spans := _named_spans(label):
+        return all(_apart(span, own.span) for span in spans)
+    words = re.findall(r"[a-z]+", label)
+    if bands := [word.upper() for word in words if word.upper() in BANDS]:
+        if own.band:
+            return not {own.band, *(photometer.band_shares or ())} & set(bands)
+        return all(_apart(_SYSTEMS[band], own.span) for band in bands)
+    if {"uv", "fuv"} & set(words):
+        return _apart(_FAR_UV, own.span)
+    if numbered := re.search(r"/([a-z]+)(\d)", own.name.casefold()):  # such as GLIMS/PH1
+        numbers = re.findall(rf"(?<![a-z]){numbered[1]}(\d)(?!\d)", label)
+        return bool(numbers) and numbered[2] not in numbers
+    return False
+
+
+def _refuse(signal: xr.DataArray, photometer: Photometer, cause: str, remedy: str) -> None:
+    """Unless the user has vouched for this photometer."""
+    if str(signal.attrs.get(TRUSTED, "")).strip().casefold() != photometer.name.casefold():
+        raise InputError(
+            f"{signal.attrs.get('input_file', 'The signal')} {cause}. {remedy}. To insist, use "
+            f"signal.assign_attrs({TRUSTED}={photometer.name!r}) (--trust-photometer)."
+        )
+
+
+def check_identity(signal: xr.DataArray, photometer: Photometer) -> None:
+    """Refuse a signal whose stated photometer, band or column is another channel's."""
+    stated, given = _stated(signal.attrs), _Channel.of(photometer)
+    unknown = not (stated.band or stated.span)
+    if _is_another(stated, given) or (unknown and _names_other_light(stated.name, photometer)):
+        ours, theirs = (c.name + f" ({c.band})" * bool(c.band) for c in (given, stated))
+        cause = f"states that it is from photometer {theirs.strip()}, but {ours} was given"
+        _refuse(signal, photometer, cause, "Give its own photometer, or look for swapped files")
+    column = str(signal.attrs.get("input_channel", ""))
+    if _names_other_light(column, photometer):
+        cause = f"was read from the column {column!r}, which is not the light of {given.name}"
+        _refuse(signal, photometer, cause, "Choose another photometer, or channel= (--channel)")
+
+
+def check_not_uncertainty(signal: xr.DataArray, photometer: Photometer) -> None:
+    """Refuse to fit a column of errors. Its units may still be converted."""
+    column = str(signal.attrs.get("input_channel", ""))
+    if _UNCERTAINTY.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).casefold()):
+        cause = f"was read from the column {column!r}, whose name is that of an uncertainty"
+        _refuse(signal, photometer, cause, "Choose the signal's column with channel= (--channel)")
