@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest/bin
 
-.PHONY: test demo benchmark
+.PHONY: test test-lowest demo benchmark
 
 test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+# The tests with each declared dependency at its lower bound. Those of the manual, the notebooks
+# and the packaging need the developer's tools, and are left to `make test`.
+test-lowest: .venv-lowest/.installed
+	$(LOWEST)/python -m pytest -n 2 --dist loadgroup \
+		--ignore tests/test_docs.py --ignore tests/test_install.py
 
 demo: .venv/.user
 	mkdir -p demo
@@ -27,4 +34,13 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+.venv-lowest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(LOWEST)/python -m pip install --quiet uv
+	$(LOWEST)/uv pip install --quiet --python $(LOWEST)/python --resolution lowest-direct \
+		--only-binary :all: --requirements pyproject.toml --extra cluster --extra files
+	$(LOWEST)/uv pip install --quiet --python $(LOWEST)/python --editable . \
+		hypothesis pytest pytest-xdist
 	touch $@

@@ -34,10 +34,17 @@ def number(
 
 
 def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
-    """An integer within [low, high]."""
-    if number(name, value, low, high) != int(value):
-        raise InputError(f"{name}={value:g} is not a whole number. Round it.")
-    return int(value)
+    """An integer within [low, high], exactly: a float holds only those up to 2**53."""
+    if getattr(value, "shape", None) == ():
+        value = np.asarray(value)[()]
+    is_integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if not is_integer and not number(name, value, low, high).is_integer():
+        raise InputError(f"{name}={value} is not a whole number. Round it.")
+    whole = int(value)
+    if not low <= whole <= high:
+        upper = f" and at most {int(high)}" if high < math.inf else ""
+        raise InputError(f"{name}={whole} is out of range: it must be at least {low}{upper}.")
+    return whole
 
 
 def one_of(name: str, value: Any, allowed: Collection[str]) -> str:

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ._checks import floats, number, within_memory
+from ._inputs import files_behind, marked
 from ._version import __version__
 from .errors import InputError
 
@@ -19,15 +20,24 @@ CORE_DIMENSIONS = ("time", "emission_time")
 _SUFFIXES = {"km": "km", "deg": "degree", "hz": "Hz", "s": "s", "ka": "kA"}
 
 
+def encodable(text: str) -> str:
+    """Text that UTF-8 can hold: the stray bytes of a Latin-1 file name become escapes."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
+def attribute(value: Any) -> Any:
+    """A bool as 0 or 1, a mapping as text, and text as UTF-8 can hold it."""
+    if isinstance(value, Mapping):
+        value = ", ".join(f"{name}={item}" for name, item in value.items())
+    if isinstance(value, str):
+        return encodable(value)
+    return int(value) if isinstance(value, bool) else value
+
+
 def provenance(**details: Any) -> dict[str, Any]:
-    """Attributes that netCDF can hold: no None, bool or mapping."""
+    """The release, the format and those details that are not None, as attributes."""
     attributes = {"elvekernel_version": __version__, "elvekernel_format": FORMAT_VERSION}
-    for key, value in details.items():
-        if isinstance(value, Mapping):
-            value = ", ".join(f"{name}={item}" for name, item in value.items())
-        if value is not None:
-            attributes[key] = int(value) if isinstance(value, bool) else value
-    return attributes
+    return attributes | {k: attribute(v) for k, v in details.items() if v is not None}
 
 
 def units_in_name(name: str) -> dict[str, str]:
@@ -117,6 +127,7 @@ class Cases:
             if set(value.dims) & set(CORE_DIMENSIONS):
                 raise InputError(f"{name} varies along {value.dims}. It must not vary in time.")
         members = [*labelled.values(), *arrays]
+        self.inputs = files_behind(*members)
         if len(members) > 1:
             try:
                 xr.align(*members, join="exact", copy=False, exclude=CORE_DIMENSIONS)
@@ -149,6 +160,8 @@ class Cases:
         for name, given in parameters.items():
             if given is not None:
                 self._record(name, given)
+        if self.inputs:
+            self.coords = {k: marked(v, self.inputs) for k, v in self.coords.items()}
 
     def _record(self, name: str, value: Parameter) -> None:
         dims, data = (value.dims, value.values) if isinstance(value, xr.DataArray) else ((), value)
@@ -179,9 +192,10 @@ class Cases:
         return variable.set_dims(self.sizes).transpose(*self.dims).values.reshape(-1)
 
     def label(self, data: NDArray[Any], *axes: str, **attributes: Any) -> xr.Variable:
-        """Give `data` (case, *axes) its dimensions back."""
+        """Give `data` (case, *axes) its dimensions back, and the mark of its input files."""
         shape = self.shape + data.shape[1:]
-        return xr.Variable((*self.dims, *axes), data.reshape(shape), attributes, fastpath=True)
+        variable = xr.Variable((*self.dims, *axes), data.reshape(shape), attributes, fastpath=True)
+        return marked(variable, self.inputs)
 
 
 def groups(*columns: NDArray[np.floating]) -> list[NDArray[np.intp]]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ._inputs import marked
 from ._labels import CORE_DIMENSIONS, Cases
 from .errors import ElveWarning
 
@@ -159,5 +160,5 @@ def blockwise(function: Callable[..., Any], dummy: float = 0.0, /, **arguments: 
         variables[name] = xr.Variable(variable.dims, data, variable.attrs)
     coords = {name: variables.pop(name) for name in sample.coords}
     if isinstance(sample, xr.Dataset):
-        return xr.Dataset(variables, coords, sample.attrs)
-    return xr.DataArray(variables[_VALUES], coords, name=sample.name)
+        return marked(xr.Dataset(variables, coords, sample.attrs), cases.inputs)
+    return marked(xr.DataArray(variables[_VALUES], coords, name=sample.name), cases.inputs)

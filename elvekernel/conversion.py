@@ -4,6 +4,8 @@ from typing import Any
 
 import xarray as xr
 
+from ._identity import check_identity
+from ._inputs import files_behind, marked
 from ._labels import Parameter
 from ._units import FLUX, RATE, Unit, unit_of
 from .bands import BANDS
@@ -66,6 +68,7 @@ def convert_signal(signal: xr.DataArray, photometer: Photometer | str, units: st
     flux times the effective area, and "counts" is photons per sample.
     """
     channel = resolve(photometer)
+    check_identity(signal, channel)
     factor = conversion_factor(signal.attrs.get("units"), units, channel)
     spelt = unit_of("units", units, SIGNAL_BASES).text
-    return (signal * factor).assign_attrs(signal.attrs, units=spelt)
+    return marked((signal * factor).assign_attrs(signal.attrs, units=spelt), files_behind(signal))

@@ -84,6 +84,7 @@ def command(
 ) -> None:
     """Measure the error of the kernel or the inversions, beside their alternatives."""
     from ..accuracy import inversion, kernel
+    from ..forward.noise import noise_settings
     from ..plot.accuracy import plot_accuracy
 
     of_kernel = subject == "kernel"
@@ -92,6 +93,7 @@ def command(
             f"--{name.replace('_', '-')} does not apply to `accuracy {subject}`."
         )
     shared.check_targets(output, plot, *(Path(text.rpartition(":")[0]) for text in score))
+    noise_settings(options.get("seed"), options.get("peak_counts"))
     default = kernel.DEFAULT_GEOMETRY if of_kernel else inversion.DEFAULT_GEOMETRY
     place = shared.take(options, "offset_km", "observer_altitude_km")
     geometry = dataclasses.replace(default, **place)

@@ -1,5 +1,6 @@
 """What the commands print: errors, warnings, notices and tables."""
 
+import errno
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,7 +24,7 @@ def note(text: object) -> None:
 
 
 class Program(click.Group):
-    """Turns InputError into one message and status 1, and warnings into plain lines."""
+    """Turns bad input and a lack of room into one line and status 1, and warnings into lines."""
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
@@ -33,6 +34,19 @@ class Program(click.Group):
                 return super().invoke(ctx)
             except InputError as error:
                 raise click.ClickException(printable(error)) from None
+            except MemoryError as error:
+                cause = f" ({printable(error)})" if str(error) else ""
+                raise click.ClickException(
+                    f"The machine has run out of memory{cause}. Use fewer cases, samples or "
+                    "workers, or close other programs."
+                ) from None
+            except OSError as error:
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                    raise
+                from ..io.atomic import write_failure
+
+                failure = write_failure(error.filename or "The output", error)
+                raise click.ClickException(printable(failure)) from None
 
 
 @contextmanager

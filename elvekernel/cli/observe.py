@@ -5,8 +5,35 @@ from typing import Any
 
 import click
 
+from ..errors import InputError
 from . import options as shared
 from .console import compile_notice, print_cases
+
+
+def _check_options(
+    geometry: Any,
+    photometer: Any,
+    units: str | None,
+    noise: dict[str, Any] | None,
+    output: Path | None,
+) -> None:
+    """Refuse now what would otherwise fail only after the light has been computed."""
+    from .._labels import Cases
+    from .._units import FLUX
+    from ..conversion import conversion_factor
+    from ..forward.noise import noise_settings
+    from ..geometry import parameters
+
+    conversion_factor(FLUX, units or FLUX, photometer)
+    if noise is not None:
+        noise_settings(**noise)
+        if "peak_counts" not in noise:
+            conversion_factor(units or FLUX, "counts", photometer)
+    dims = Cases(parameters(geometry)).dims
+    if dims and output and output.suffix.lower() == ".csv":
+        raise InputError(
+            f"The signal has the dimensions {(*dims, 'time')}, and CSV holds one. Write it to .nc."
+        )
 
 
 @click.command("observe")
@@ -48,14 +75,16 @@ def command(
     shared.check_targets(output, plot, file)
     photometer, geometry = shared.make_photometer(options), shared.make_geometry(options)
     layout = shared.take(options, "channel", *shared.TABLE_OPTIONS)
-    simulated = is_netcdf(existing_file(file)) and not layout and "volume" in load(file)
-    source = load(file) if simulated else read_source(file, **layout)
     noise_settings = shared.take(options, "seed", "peak_counts", "background")
+    noise = noise or bool(noise_settings)
+    _check_options(geometry, photometer, output_units, noise_settings if noise else None, output)
+    event = load(file) if is_netcdf(existing_file(file)) and not layout else None
+    source = event if event is not None and "volume" in event else read_source(file, **layout)
     with compile_notice():
         signal = observe(source, geometry, photometer, **shared.given(options))
     if output_units:
         signal = convert_signal(signal, photometer, output_units)
-    if noise or noise_settings:
+    if noise:
         signal = add_noise(signal, photometer, **noise_settings)
     if output:
         write_signal(signal, output)

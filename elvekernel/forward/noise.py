@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from .._checks import whole_number, within_memory
+from .._identity import check_identity
+from .._inputs import marked
 from .._labels import Cases, Parameter, along, parameter, provenance
 from .._lazy import blockwise, is_lazy
 from ..catalogue import resolve
@@ -16,6 +18,7 @@ from ..kernels.noise import draw_counts, mix_keys
 from ..photometers import Photometer
 
 MOST_COUNTS = 1e15
+_GREATEST_SEED = 2**63
 
 
 def _draw(
@@ -51,8 +54,19 @@ def _draw(
         **cases.coords,
         "one_count": cases.label(size, units=units),
     }
-    return xr.DataArray(
-        cases.label(counts * size[:, None], "time", **details), coords, name=signal.name
+    noisy = cases.label(counts * size[:, None], "time", **details)
+    return marked(xr.DataArray(noisy, coords, name=signal.name), cases.inputs)
+
+
+def noise_settings(
+    seed: Any = None, peak_counts: Any = None, background: Any = 0.0
+) -> tuple[int, Parameter | None, Parameter]:
+    """These arguments of `add_noise`, checked, with a fresh seed if there is none."""
+    seed = np.random.default_rng().integers(_GREATEST_SEED) if seed is None else seed
+    return (
+        whole_number("seed", seed, 0, _GREATEST_SEED),
+        None if peak_counts is None else parameter("peak_counts", peak_counts, positive=True),
+        parameter("background", background, 0.0),
     )
 
 
@@ -75,10 +89,8 @@ def add_noise(
     The coordinate `one_count` of the result is the size of a count, which `invert` goes by.
     """
     channel, signal = resolve(photometer), along("signal", signal, "time")
-    seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
-    seed = whole_number("seed", seed, 0, 2**63)
-    level = parameter("background", background, 0.0)
-    peak = None if peak_counts is None else parameter("peak_counts", peak_counts, positive=True)
+    check_identity(signal, channel)
+    seed, peak, level = noise_settings(seed, peak_counts, background)
     extra = []
     if realisations is not None:
         count = whole_number("realisations", realisations, 1, 10**8)

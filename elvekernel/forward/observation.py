@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._checks import within_memory
+from .._inputs import files_behind, marked
 from .._labels import Cases, along, data_array, provenance, time_coordinate
 from .._lazy import blockwise, is_lazy
 from .._units import FLUX, RATE, time_axis, unit_of
@@ -136,7 +137,7 @@ def _from_volume(
 ) -> tuple[Cases, Floats, Floats]:
     check_event(event)
     labels = event.volume.isel(dict.fromkeys(DIMENSIONS, 0), drop=True)
-    cases = Cases(parameters(geometry), labels)
+    cases = Cases(parameters(geometry), marked(labels, files_behind(event)))
     rows = cases.flat(labels.copy(data=np.arange(labels.size).reshape(labels.shape))).astype(int)
     shares, found = band_shares(channel), []
     for row in np.unique(rows):
@@ -175,7 +176,7 @@ def passband_source(
         )
     weights = xr.DataArray(list(shares.values()), {"band": list(shares)})
     accepted = (source.sel(band=weights.band) * weights).sum("band", skipna=False)
-    return accepted.assign_attrs(source.attrs, whole_band=0), False
+    return marked(accepted.assign_attrs(source.attrs, whole_band=0), files_behind(source)), False
 
 
 def observe(

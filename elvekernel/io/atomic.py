@@ -1,18 +1,47 @@
 """Writing so that nothing is lost."""
 
+import errno
 import os
-import secrets
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from .._inputs import PathLike, is_input, note_input, note_output
 from ..errors import InputError
+from .partials import partial_name, remove_abandoned
 
-PathLike = str | os.PathLike[str]
+__all__ = ["PathLike", "atomic_path", "check_outputs", "note_input", "write_failure"]
+
+_PROBE_BYTES = 2**20  # more than is left on a disk that has just refused a write
 
 
 def _same_file(a: Path, b: Path) -> bool:
-    return a.samefile(b) if a.exists() and b.exists() else a.resolve() == b.resolve()
+    if os.path.exists(a) and os.path.exists(b):
+        return a.samefile(b)
+    return os.path.realpath(a) == os.path.realpath(b)
+
+
+def write_failure(path: PathLike, error: OSError) -> InputError:
+    """The one line that says why `path` could not be written."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return InputError(
+            f"{path} cannot be written: the disk is full, or your quota is used up. Free some "
+            "space, or choose another place."
+        )
+    return InputError(f"{path} cannot be written: {error.strerror or error}. Choose another place.")
+
+
+def _check_writable(path: Path) -> None:
+    """By trying: permissions do not tell of a read-only file system or a full disk."""
+    folder = Path(os.path.realpath(path)).parent
+    if not folder.is_dir():
+        missing = folder if path.is_symlink() else path.parent
+        raise InputError(f"{path} cannot be written: there is no folder {missing}. Make it.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a folder or a device. Give the name of a file.")
+    with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+        probe.write(b"\0")
 
 
 def check_outputs(
@@ -21,31 +50,46 @@ def check_outputs(
     """Refuse, before any work is done, outputs that cannot or must not be written."""
     taken = [Path(path) for path in inputs if path]
     for path in (Path(path) for path in outputs if path is not None):
-        if any(_same_file(path, other) for other in taken):
+        if is_input(path) or any(_same_file(path, other) for other in taken):
             raise InputError(f"{path} is an input or another output. Choose another name.")
-        if not path.parent.is_dir():
-            raise InputError(
-                f"{path} cannot be written: there is no folder {path.parent}. Make it."
-            )
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is a folder or a device. Give the name of a file.")
+        try:
+            _check_writable(path)
+        except OSError as error:
+            raise write_failure(path, error) from error
         taken.append(path)
+
+
+def _refusal_to_grow(file: Path) -> OSError | None:
+    """The system's reason for a failed write, which netCDF hides behind "HDF error"."""
+    try:
+        with file.open("ab") as stream:
+            stream.write(os.urandom(_PROBE_BYTES))  # zeros could be compressed away
+            stream.flush()
+            os.fsync(stream.fileno())
+    except OSError as error:
+        return error
+    return None
 
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """A temporary name to write to, which takes the place of `path` only if all goes well."""
     check_outputs([path])
-    target = Path(path).resolve()
-    temporary = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
+    target = Path(os.path.realpath(path))
+    remove_abandoned(target.parent)
+    temporary = partial_name(target)
     try:
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
         temporary.replace(target)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror or error}. Choose another place."
-        ) from error
+        note_output(target)
+    except (OSError, RuntimeError) as error:
+        cause = _refusal_to_grow(temporary) or error
+        if not isinstance(cause, OSError):
+            raise
+        raise write_failure(path, cause) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            os.truncate(temporary, 0)  # HDF5 keeps a file open if closing it failed
+            temporary.unlink()

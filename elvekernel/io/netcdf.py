@@ -1,21 +1,76 @@
 """Results as netCDF files."""
 
+import os
+import tempfile
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
+from xarray.backends.common import ArrayWriter
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4DataStore
 
 from .._checks import within_memory
-from .._labels import provenance
+from .._inputs import inputs_of, marked, note_input
+from .._labels import encodable, provenance
 from .._lazy import is_lazy
 from ..errors import InputError
 from .atomic import PathLike, atomic_path, check_outputs
-from .stores import open_store
+from .netcdf_conventions import check_complete
+from .storable import storable
+from .stores import load_store
+from .streaming import Region, stream
 from .text import existing_file
 from .versions import check_format
 
 _STREAMED = 2**27  # bytes from which a lazy result is written a chunk at a time
-_hdf5_lock = threading.Lock()  # the library is not thread-safe, and xarray locks only its reads
+_this_thread = threading.local()
+
+
+@contextmanager
+def hdf5_locked() -> Iterator[None]:
+    """Keep other threads out of netCDF and HDF5, which are not thread-safe. It may be nested.
+
+    This is xarray's own lock, which xarray takes only for some of its calls and cannot take twice.
+    So within it, open files with `open_netcdf` or `lock=False`, and compute nothing that is lazy.
+    """
+    if getattr(_this_thread, "has_lock", False):
+        yield
+        return
+    with NETCDF4_PYTHON_LOCK:
+        _this_thread.has_lock = True
+        try:
+            yield
+        finally:
+            _this_thread.has_lock = False
+
+
+@contextmanager
+def _utf8_name(path: Path) -> Iterator[str]:
+    """A name for the file that netCDF takes: it refuses those that are not UTF-8."""
+    name = os.path.abspath(path)
+    if encodable(name) == name:
+        yield name
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        link = Path(folder) / "link.nc"
+        link.symlink_to(name)
+        yield str(link)
+
+
+@contextmanager
+def open_netcdf(file: Path, **decoding: Any) -> Iterator[xr.Dataset]:
+    """`xarray.open_dataset` under the lock. Load what is needed before leaving."""
+    with (
+        _utf8_name(file) as name,
+        hdf5_locked(),
+        xr.open_dataset(name, engine="netcdf4", lock=False, **decoding) as dataset,
+    ):
+        for part in (dataset, *dataset.variables.values()):
+            part.encoding["source"] = os.path.abspath(file)
+        yield dataset
 
 
 def is_netcdf(path: Path) -> bool:
@@ -24,43 +79,91 @@ def is_netcdf(path: Path) -> bool:
         return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
-def save(result: xr.Dataset | xr.DataArray, path: PathLike) -> None:
-    """Write a result to netCDF, atomically and with the format version; never over its input."""
-    check_outputs([path], [result.encoding.get("input_path")])
-    if isinstance(result, xr.DataArray):
-        result = result.to_dataset(name=result.name or "signal")
-    streamed = result.nbytes > _STREAMED and (is_lazy(result) or "sweep_digest" in result.attrs)
-    if streamed and not is_lazy(result):
+def _computed(result: xr.Dataset) -> xr.Dataset:
+    """In memory, but for the numbers of a large lazy result, which are then dask arrays."""
+    if result.nbytes <= _STREAMED or not (is_lazy(result) or "sweep_digest" in result.attrs):
+        return result.compute()
+    if not is_lazy(result):
         result = result.chunk(result.status.encoding.get("preferred_chunks", "auto"))
-    stamped = (
-        (result if streamed else result.compute())
-        .drop_encoding()
-        .assign_attrs(provenance() | result.attrs)
-    )
+    result = result.copy()
+    for variable in result.variables.values():
+        if variable.chunks is None or variable.dtype.kind not in "fiub":
+            variable.load()
+    return result
+
+
+def _stamped(result: xr.Dataset) -> xr.Dataset:
+    stamped = result.drop_encoding().assign_attrs(provenance() | result.attrs)
     for name in {"time", "emission_time"} & set(stamped.coords):
         if stamped[name].dtype.kind in "fiu" and "units" not in stamped[name].attrs:
             stamped = stamped.assign_coords({name: stamped[name].assign_attrs(units="s")})
-    with atomic_path(path) as temporary, _hdf5_lock:
-        if streamed:
-            stamped.to_netcdf(temporary, engine="netcdf4", compute=False).compute(scheduler="sync")
-        else:
-            stamped.to_netcdf(temporary, engine="netcdf4")
+    return stamped
+
+
+def _write(dataset: xr.Dataset, name: str) -> None:
+    """The lock is free while chunks are computed, since they may read netCDF themselves."""
+    lazy = ArrayWriter()
+
+    def write_chunk(number: int, region: Region, values: Any) -> None:
+        with hdf5_locked():
+            lazy.targets[number][region or ...] = values
+
+    with hdf5_locked():
+        store = NetCDF4DataStore.open(name, mode="w", lock=False)
+    try:
+        try:
+            with hdf5_locked():
+                dataset.dump_to_store(store, writer=lazy)
+        except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
+            raise InputError(
+                f"The result holds something that netCDF cannot ({error}). Rename, convert or "
+                "drop it."
+            ) from error
+        if lazy.sources:
+            stream(lazy.sources, write_chunk)
+    finally:
+        with hdf5_locked():
+            store.close()
+
+
+def save(result: xr.Dataset | xr.DataArray, path: PathLike) -> None:
+    """Write a result to netCDF, atomically and with the format version; never over an input.
+
+    Parameters
+    ----------
+    result
+        If it is large and lazy, it is computed and written a chunk at a time. Of its attributes,
+        True and False are stored as 1 and 0, None is left out, and anything else that netCDF
+        cannot hold is stored as text.
+    path
+        The file, which is replaced if it exists.
+    """
+    if not isinstance(result, xr.Dataset | xr.DataArray):
+        raise InputError(f"result is a {type(result).__name__}. Give a Dataset or a DataArray.")
+    check_outputs([path], inputs_of(result))
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "signal")
+    dataset = storable(_stamped(_computed(result)))
+    with atomic_path(path) as temporary, _utf8_name(temporary) as name:
+        _write(dataset, name)
 
 
 def load(path: PathLike) -> xr.Dataset:
     """Read a netCDF file, or a sweep's store as far as it has got, and check its format version."""
     if Path(path).is_dir():
-        store = open_store(Path(path))
-        within_memory(str(path), store.nbytes / 8, "Open it lazily with xarray.open_zarr")
-        store.status.load()  # a running sweep writes it last, so it promises nothing that is absent
-        return store.load()
+        return load_store(Path(path))
     file = existing_file(path)
     try:
-        with _hdf5_lock, xr.open_dataset(file, engine="netcdf4", decode_timedelta=False) as dataset:
+        check_complete(file)
+        with open_netcdf(file, decode_timedelta=False) as dataset:
             check_format(file, dataset.attrs)
             within_memory(str(file), dataset.nbytes / 8, "Open a part of it with xarray")
-            return dataset.load()
+            dataset.load()
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{file} cannot be read as netCDF ({error}). Copy it again.") from error
+    if "elvekernel_format" in dataset.attrs:  # a result, which may be amended and saved again
+        return dataset
+    note_input(file)
+    return marked(dataset, {os.path.abspath(file)})
