@@ -1,51 +1,30 @@
-"""Tables in binary containers: .xlsx, .npy and .mat."""
+"""Tables in .xlsx, NumPy, MATLAB and Parquet files."""
 
 import csv
 import io
+import json
+import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._checks import within_memory
 from ..errors import InputError
-from .columns import Table, option
-
-
-def first_bytes(file: Path) -> bytes:
-    """Enough to tell the file's kind."""
-    with file.open("rb") as stream:
-        return stream.read(16)
-
-
-@contextmanager
-def reading(file: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into one message."""
-    try:
-        yield
-    except InputError:
-        raise
-    except ImportError as error:
-        raise InputError(
-            f"Reading {file} needs {error.name}. Install it: pip install 'elvekernel[files]'."
-        ) from error
-    except Exception as error:
-        raise InputError(
-            f"{file} cannot be read as {kind} ({error}). Save or copy it again."
-        ) from error
-
-
-def _choose(file: Path, names: list[str], wanted: str | None, what: str) -> str:
-    if wanted is None and len(names) == 1:
-        return names[0]
-    if wanted not in names:
-        cause = f"has no {what} {wanted!r}" if wanted else f"has {len(names)} {what}s with data"
-        raise InputError(f"{file} {cause}. Give {option('sheet')}, one of: {', '.join(names)}.")
-    return str(wanted)
+from .arrays import (
+    Array,
+    bare_table,
+    choose,
+    first_bytes,
+    reading,
+    table_of_arrays,
+    table_of_columns,
+)
+from .columns import Table
+from .declared import as_notes
+from .hdf5 import MATLAB_OBJECTS, read_hdf5
 
 
 def spreadsheet_text(file: Path, sheet: str | None) -> bytes:
@@ -67,7 +46,7 @@ def spreadsheet_text(file: Path, sheet: str | None) -> bytes:
             > 3
         ]
         page = book[
-            _choose(file, book.sheetnames if sheet or not filled else filled, sheet, "sheet")
+            choose(file, book.sheetnames if sheet or not filled else filled, sheet, "sheet")
         ]
         page.reset_dimensions()
         rows = [["" if c is None else " ".join(str(c).split()) for c in row] for row in page.values]
@@ -79,57 +58,92 @@ def spreadsheet_text(file: Path, sheet: str | None) -> bytes:
     return text.getvalue().encode()
 
 
-def _from_array(file: Path, array: Any) -> Table:
-    """Samples run along the longer axis."""
-    if array.dtype.names:
-        frame = pd.DataFrame({name: np.array(array[name]).ravel() for name in array.dtype.names})
-        return Table(file, frame, list(array.dtype.names))
-    array = np.squeeze(array)
-    if array.ndim not in (1, 2) or array.dtype.kind not in "fiu" or array.size == 0:
-        raise InputError(
-            f"{file} holds {array.dtype} of shape {array.shape}. Save a vector or a matrix of real "
-            "numbers."
-        )
-    array = array.reshape(len(array), -1)
-    return Table(
-        file,
-        pd.DataFrame(np.array(array if len(array) >= array.shape[1] else array.T, float)),
-        None,
-    )
+def is_numpy_archive(file: Path) -> bool:
+    """Whether it is an .npz file, which like an .xlsx is a zip archive."""
+    if not first_bytes(file).startswith(b"PK\x03\x04"):
+        return False
+    with reading(file, "an .xlsx or .npz archive"), zipfile.ZipFile(file) as archive:
+        return any(name.endswith(".npy") for name in archive.namelist())
 
 
-def read_numpy(file: Path) -> Table:
-    """A vector, a matrix, or a structured array whose field names serve as headers."""
-    with reading(file, "a NumPy array"):
-        array = np.load(file, mmap_mode="r", allow_pickle=False)
-        within_memory(f"Reading {file}", 2 * array.size, "Save a part of it")
-        return _from_array(file, array)
+def read_numpy(file: Path, variable: str | None = None) -> Table:
+    """An .npy's vector, matrix or structured array, or an .npz's arrays under their names."""
+    with reading(file, "a NumPy file"):
+        content = np.load(file, mmap_mode="r", allow_pickle=False)
+        if isinstance(content, np.ndarray):
+            within_memory(f"Reading {file}", 2 * content.size, "Save a part of it")
+            if content.dtype.names:
+                return table_of_arrays(file, {"": Array(content)}, None)
+            return bare_table(file, np.squeeze(content), {})
+        arrays, pickled = {}, []
+        with content:
+            size = sum(member.file_size for member in content.zip.infolist())
+            within_memory(f"Reading {file}", size, "Save a part of it")
+            for name in content.files:
+                try:
+                    arrays[name] = Array(np.asarray(content[name]))
+                except ValueError as error:
+                    if "pickle" not in str(error):
+                        raise
+                    pickled.append(name)
+        if pickled and all(array.values.size < 2 for array in arrays.values()):
+            raise InputError(
+                f"{file} holds {', '.join(pickled)} as Python objects, which are unsafe to load. "
+                "Save time and signal as arrays of numbers."
+            )
+        return table_of_arrays(file, arrays, variable)
+
+
+def _members(structure: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Array]]:
+    """The plain arrays in MATLAB's nested structures, by path."""
+    for name, value in structure.items():
+        if isinstance(value, dict):
+            yield from _members(value, f"{prefix}{name}/")
+        elif not name.startswith("__") and not isinstance(value, list):
+            values = np.asarray(value)
+            if values.dtype.kind in "fiuc" or isinstance(value, str):
+                yield prefix + name, Array(values)
 
 
 def read_matlab(file: Path, variable: str | None) -> Table:
     """The longest vectors as columns under their names, or one matrix or structure."""
     if first_bytes(file).startswith(b"MATLAB 7.3"):
-        raise InputError(f"{file} is in MATLAB's HDF5 format 7.3. Save it with the flag -v7.")
+        return read_hdf5(file, variable)
     with reading(file, "a MATLAB file"):
         import scipy.io
 
-        size = sum(np.prod(shape, dtype=float) for _, shape, _ in scipy.io.whosmat(file))
+        try:
+            size = sum(np.prod(shape, dtype=float) for _, shape, _ in scipy.io.whosmat(file))
+        except TypeError:  # it cannot list objects, although loadmat passes over them
+            size = file.stat().st_size
         within_memory(f"Reading {file}", 2 * size, "Save a part of it")
-        content = scipy.io.loadmat(file, simplify_cells=True)
-    content = {
-        name: value
-        for name, value in content.items()
-        if not name.startswith("__") and (isinstance(value, dict) or np.size(value) > 1)
-    }
-    if variable is not None or not any(getattr(v, "ndim", 0) == 1 for v in content.values()):
-        content = content[_choose(file, list(content), variable, "variable")]
-        if not isinstance(content, dict):
-            return _from_array(file, np.asarray(content))
-    vectors = {
-        k: v for k, v in content.items() if getattr(v, "ndim", 0) == 1 and v.dtype.kind in "fiu"
-    }
-    if not vectors:
-        raise InputError(f"{file} holds no vectors of real numbers. Save time and signal as such.")
-    length = max(map(len, vectors.values()))
-    vectors = {name: np.array(v, float) for name, v in vectors.items() if len(v) == length}
-    return Table(file, pd.DataFrame(vectors), list(vectors))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", 'Duplicate variable name "None"')  # each object's
+            content = scipy.io.loadmat(file, simplify_cells=True)
+        arrays = dict(_members(content))
+    if "None" in content and all(array.values.size < 2 for array in arrays.values()):
+        raise InputError(f"{file} {MATLAB_OBJECTS}")
+    return table_of_arrays(file, arrays, variable)
+
+
+def read_parquet(file: Path) -> Table:
+    """The columns, with the units in their names or their metadata."""
+    with reading(file, "Parquet"), file.open("rb") as stream:
+        import pyarrow.parquet
+
+        source = pyarrow.parquet.ParquetFile(stream, page_checksum_verification=True)
+        size = source.metadata.num_rows * source.metadata.num_columns
+        within_memory(f"Reading {file}", 2 * size, "Save a part of it")
+        content = source.read()
+        notes = _decoded(content.schema.metadata)
+        notes |= json.loads(notes.get("PANDAS_ATTRS", "{}"))
+        columns = {
+            about.name: Array(column.to_numpy(), _decoded(about.metadata))
+            for about, column in zip(content.schema, content.columns, strict=True)
+            if not about.name.startswith("__index_level_") or about.type != "int64"
+        }
+        return table_of_columns(file, columns, as_notes(notes))
+
+
+def _decoded(metadata: Mapping[bytes, bytes] | None) -> dict[str, Any]:
+    return {k.decode(): v.decode(errors="replace") for k, v in (metadata or {}).items()}

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .._checks import within_memory
@@ -18,6 +19,7 @@ from .._units import parse_unit, unit_of
 from ..errors import ElveWarning, InputError
 from ..kernels.jit import Floats
 from ..photometers import Photometer
+from . import clocks
 from .columns import words
 from .frames import TIMES, read_frames
 
@@ -26,12 +28,13 @@ _CHANNELS = {1: ("337", "sps"), 2: ("uv", "lbh", "180", "230"), 3: ("777",)}
 _PASSBANDS = {1: (330, 345), 2: (140, 240), 3: (770, 785)}
 _POSITION = tuple(f"bad_gnc_ctrs_pos_{axis}" for axis in "xyz")
 _ATTITUDE = ("iss_yaw", "iss_pitch", "iss_roll")
+_OFF = ("0", "0.0", "false", "f", "no", "n")
 _SLACK = 100  # samples by which frames may seem to overlap, through errors of their times
 _FOOT, _EQUATOR, _ECCENTRICITY2 = 0.3048, 6_378_137.0, 6.69437999014e-3  # WGS 84, in metres
 
 
 class _Frame(NamedTuple):
-    time: np.datetime64
+    time: np.timedelta64  # as in `clocks`
     flux: Floats  # without the padding at its end
     scalars: dict[str, Any]
 
@@ -56,46 +59,70 @@ def _number_of(channel: Any) -> int:
     return found[0]
 
 
+def _check_units(file: Path, name: str, stated: str | None) -> None:
+    own = parse_unit(stated or "")
+    if stated and not (own and own.base == "W m-2" and math.isclose(own.factor, 1e-6)):
+        raise InputError(
+            f"{file} states {name} in {stated!r}, where {_UNITS} is expected. Give units= "
+            "(--units) to say which is right."
+        )
+
+
+def _flux(row: Any) -> Floats:
+    """A frame's samples, without the padding at its end. A text stands for a missing channel."""
+    flux = np.array(row if row.dtype.kind in "fiu" else [], float)
+    flux[~((flux >= 0) & (flux < _PADDING))] = np.nan
+    return flux[: np.flatnonzero(flux >= 0).max(initial=-1) + 1]
+
+
+def _frame_times(file: Path, columns: dict[str, Any], filled: list[int]) -> Any:
+    """Of the clocks that tell the frames with data apart, the first that misses the fewest."""
+    best, most = None, 0
+    for name in (name for name in TIMES if name in columns):
+        known = [columns[name][k] for k in filled if not np.isnat(columns[name][k])]
+        if len(set(known)) == len(known) > most:
+            best, most = columns[name], len(known)
+    if best is None:
+        raise InputError(
+            f"{file} has no time of its own for each frame in {', '.join(TIMES)}, so its frames "
+            "cannot be placed. Export the frame with the pulse as a table."
+        )
+    if most < len(filled):
+        message = f"{len(filled) - most} of the frames of {file} have no time, and were left out."
+        warnings.warn(message, ElveWarning, stacklevel=5)
+    return best
+
+
 def _frames_of(file: Path, number: int, units: str | None) -> list[_Frame]:
     name, exists = f"PHOT{number}_photon_flux", f"PHOT{number}Data_exists"
     scalars = ("latitude", "longitude", *_POSITION, *_ATTITUDE, *TIMES)
     found, stated = read_frames(file, (name, exists, *scalars))
     if name not in found:
         raise InputError(f"{file} has no {name}. Give an MMIA level-1 file with that photometer.")
-    own = parse_unit(str(stated[name] or ""))
-    if units is None and own and own.text != _UNITS:
-        raise InputError(
-            f"{file} states {name} in {stated[name]!r}, where {_UNITS} is expected. Give units= "
-            "(--units) to say which is right."
-        )
     count = len(found[name])
     columns = {
         k: [row[0] for row in v] * (count if len(v) == 1 else 1)
         for k, v in found.items()
-        if k != name and len(v) in (1, count)
+        if k != name and len(v) in (1, count) and all(row.size for row in v)
     }
-    clocks = [columns[k] for k in TIMES if k in columns and not np.isnat(columns[k]).any()]
-    times = next((clock for clock in clocks if len(set(clock)) == count), None)
-    if times is None:
-        raise InputError(
-            f"{file} has no time of its own for each frame in {', '.join(TIMES)}, so its frames "
-            "cannot be placed. Export the frame with the pulse as a table."
-        )
-    frames = []
-    for k, row in enumerate(found[name]):
-        flux = np.array(row, float)
-        flux[~((flux >= 0) & (flux < _PADDING))] = np.nan
-        valid, present = np.flatnonzero(flux >= 0), str(columns.get(exists, [1] * count)[k])
-        if valid.size and present.strip().lower() not in ("0", "0.0", "false", "f"):
-            frames.append(
-                _Frame(times[k], flux[: valid[-1] + 1], {n: v[k] for n, v in columns.items()})
-            )
-    return frames
+    fluxes = [_flux(row) for row in found[name]]
+    present = [str(flag).strip().lower() not in _OFF for flag in columns.get(exists, [1] * count)]
+    filled = [k for k in range(count) if fluxes[k].size and present[k]]
+    if not filled:
+        return []
+    if units is None:
+        _check_units(file, name, stated[name])
+    times = _frame_times(file, columns, filled)
+    return [
+        _Frame(times[k], fluxes[k], {key: column[k] for key, column in columns.items()})
+        for k in filled
+        if not np.isnat(times[k])
+    ]
 
 
 def _starts(frames: list[_Frame], where: str) -> list[int]:
     """Each frame's first sample. Its time may be that of its centre: the frames' fit tells."""
-    nanoseconds = np.array([frame.time for frame in frames], "datetime64[ns]").astype(np.int64)
+    nanoseconds = np.array([frame.time for frame in frames], "timedelta64[ns]").astype(np.int64)
     ticks, sizes = (
         (nanoseconds - nanoseconds[0]) * (_RATE / 1e9),
         np.array([f.flux.size for f in frames]),
@@ -112,8 +139,10 @@ def _starts(frames: list[_Frame], where: str) -> list[int]:
     return [0, *np.cumsum(steps).astype(int).tolist()]
 
 
-def _observer(scalars: dict[str, Any], where: str) -> dict[str, float]:
+def _observer(stored: dict[str, Any], where: str) -> dict[str, float]:
     """The ISS's place and attitude, as far as they are there and plausible."""
+    numbers = {k: pd.to_numeric(str(v), errors="coerce") for k, v in stored.items()}
+    scalars = {name: value for name, value in numbers.items() if np.isfinite(value)}
     found = {f"{name}_deg": float(scalars[name]) for name in _ATTITUDE if name in scalars}
     place = {name: float(scalars.get(name, math.nan)) for name in ("latitude", "longitude")}
     if all(name in scalars for name in _POSITION):
@@ -153,7 +182,8 @@ def read_mmia(files: Sequence[Path], channel: Any, units: str | None) -> xr.Data
             distinct.setdefault(frame.time, frame).flux, frame.flux, equal_nan=True
         ):
             raise InputError(
-                f"{where} hold different frames at {frame.time}. Read them one by one."
+                f"{where} hold different frames at {clocks.to_text(frame.time)}. Read them one "
+                "by one."
             )
     frames = [distinct[time] for time in sorted(distinct)]
     if not frames:
@@ -170,9 +200,10 @@ def read_mmia(files: Sequence[Path], channel: Any, units: str | None) -> xr.Data
         flux[start : start + frame.flux.size] = frame.flux
     brightest = max(frames, key=lambda frame: np.nanmax(frame.flux))
     origin = frames[0].scalars.get("corrected_datetime_level1", frames[0].time)
+    origin = frames[0].time if np.isnat(origin) else origin
     details = provenance(
         units=unit, input_channel=f"PHOT{number}_photon_flux", frames=len(frames),
-        time_origin=np.datetime_as_string(origin, "us"), **_observer(brightest.scalars, where),
+        time_origin=clocks.to_text(origin), **_observer(brightest.scalars, where),
     )  # fmt: skip
     return xr.DataArray(
         flux, {"time": time_coordinate("time", np.arange(size) / _RATE)}, attrs=details

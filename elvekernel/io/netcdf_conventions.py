@@ -11,6 +11,7 @@ from ..errors import InputError
 from .declared import is_missing
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_LIMITS = ("valid_range", "valid_min", "valid_max", "VALIDMIN", "VALIDMAX")
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}  # by nc_type
 
 
@@ -104,6 +105,9 @@ def decode_recorded(raw: xr.Dataset) -> xr.Dataset:
         default = default_fillvals[variable.dtype.str[1:]]
         attrs = {"_FillValue": default} | variable.attrs
         missing = is_missing(variable.values, attrs)
+        for limit in _LIMITS:  # they would not fit the values once these are unpacked or converted
+            attrs.pop(limit, None)
+            marked[name].attrs.pop(limit, None)
         if missing.any():
             fill = variable.dtype.type(attrs["_FillValue"])
             attrs["_FillValue"] = fill

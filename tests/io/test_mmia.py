@@ -153,7 +153,6 @@ def test_what_cannot_be_right_is_refused(tmp_path, name, changes, channel, messa
         ek.read_signal(write(tmp_path / name, variables(**changes)), channel)
 
 
-@pytest.mark.filterwarnings("ignore:File may have been truncated")
 @pytest.mark.parametrize("name", ["a.fits", "a.cdf"])
 @pytest.mark.parametrize("kept", [0, 100, 20_000])
 def test_damaged_files(tmp_path, name, kept):
@@ -161,3 +160,102 @@ def test_damaged_files(tmp_path, name, kept):
     path.write_bytes(path.read_bytes()[:kept])
     with pytest.raises(ek.InputError, match=name):
         ek.read_signal(path, "UV")
+
+
+SAMPLES, FLUX = 100, "PHOT2_photon_flux"
+LEVELS = np.repeat([[1.0], [2.0], [3.0]], SAMPLES, axis=1)
+FILL_TIME = -(2**63)
+
+
+def ticks(*start):
+    return int(cdfepoch.compute_tt2000([*start, 0, 0])) + 10_000 * SAMPLES * np.arange(3)
+
+
+TICKS = ticks(2019, 10, 10, 13, 1, 33, 100)
+STAMPS = [f"2019-10-10T13:01:33.10{k}" for k in range(3)]
+
+
+def small_cdf(path, flux=LEVELS, times=TICKS, **attributes):
+    file, spec = cdfwrite.CDF(path), {"Num_Elements": 1, "Rec_Vary": True}
+    about = {"Variable": FLUX, "Data_Type": file.CDF_FLOAT, "Dim_Sizes": [SAMPLES]}
+    file.write_var(spec | about, attributes or None, flux)
+    about = {"Variable": "frame_time_phot", "Data_Type": file.CDF_TIME_TT2000, "Dim_Sizes": []}
+    file.write_var(spec | about, None, times)
+    file.close()
+    return path
+
+
+def small_fits(path, *columns, stamps=STAMPS, **cards):
+    """The cards are put in afterwards, so that astropy does not apply them to the values."""
+    clock = fits.Column("frame_time_phot", "32A", array=stamps)
+    fits.BinTableHDU.from_columns([*columns, clock]).writeto(path)
+    raw = path.read_bytes()
+    text = "".join(fits.Card(*card).image for card in cards.items()) + "END".ljust(80)
+    end = raw.index(b"END     ", 2880)
+    path.write_bytes(raw[:end] + text.encode() + raw[end + len(text) :])
+    return path
+
+
+@pytest.mark.parametrize(
+    ("value", "attribute"), [(9999.9, "FILLVAL"), (1e4, "VALIDMAX"), (0.1, "VALIDMIN")]
+)
+def test_cdf_samples_declared_missing(tmp_path, value, attribute):
+    limit = {"FILLVAL": 9999.9, "VALIDMAX": 3.0, "VALIDMIN": 1.0}[attribute]
+    flux = np.where(np.arange(SAMPLES) == 7, value, LEVELS)
+    path = small_cdf(tmp_path / "a.cdf", flux, **{attribute: [limit, "CDF_DOUBLE"]})
+    expected = np.where(flux == value, np.nan, flux).ravel()
+    np.testing.assert_array_equal(ek.read_signal(path, "UV"), expected)
+
+
+@pytest.mark.parametrize("units", ["erg/cm2/s", "W m!U-2!N", "arbitrary"])
+def test_other_stated_units_are_refused(tmp_path, units):
+    column = fits.Column(FLUX, f"{SAMPLES}D", units, array=LEVELS)
+    for path in small_cdf(tmp_path / "a.cdf", UNITS=units), small_fits(tmp_path / "a.fits", column):
+        with pytest.raises(ek.InputError, match="where uW m-2 is expected"):
+            ek.read_signal(path, "UV")
+        assert ek.read_signal(path, "UV", units="mW/m2").units == "mW m-2"
+
+
+@pytest.mark.parametrize("form", [f"{SAMPLES}I", "PI()"])
+def test_fits_nulls_and_scales(tmp_path, form):
+    stored = np.where(np.arange(SAMPLES) == 7, 32767, 4 * LEVELS - 2).astype("i2")
+    column = fits.Column(FLUX, form, array=list(stored))
+    path = small_fits(tmp_path / "a.fits", column, TNULL1=32767, TSCAL1=0.25, TZERO1=0.5)
+    expected = np.where(stored == 32767, np.nan, LEVELS).ravel()
+    np.testing.assert_array_equal(ek.read_signal(path, "UV"), expected)
+
+
+def test_a_fill_time_costs_only_its_frame(tmp_path):
+    times = np.r_[TICKS[:2], FILL_TIME]
+    empty = small_cdf(tmp_path / "a.cdf", LEVELS * [[1], [1], [-1]], times)
+    np.testing.assert_array_equal(ek.read_signal(empty, "UV"), LEVELS[:2].ravel())
+    with pytest.warns(ek.ElveWarning, match="1 of the frames .* have no time"):
+        signal = ek.read_signal(small_cdf(tmp_path / "b.cdf", times=times), "UV")
+    np.testing.assert_array_equal(signal, LEVELS[:2].ravel())
+
+
+@pytest.mark.parametrize(
+    ("shift", "stamps"),
+    [
+        (0, ["2016-12-31T23:59:59.999", "2016-12-31T23:59:60.000", "2016-12-31T23:59:60.001"]),
+        (1, ["2016-12-31T23:59:60.999", "2017-01-01T00:00:00.000", "2017-01-01T00:00:00.001"]),
+    ],
+)
+def test_frames_enter_and_leave_a_leap_second(tmp_path, shift, stamps):
+    times = ticks(2016, 12, 31, 23, 59, 59, 999) + shift * 10**9
+    column = fits.Column(FLUX, f"{SAMPLES}D", array=LEVELS)
+    paths = [small_cdf(tmp_path / "a.cdf", times=times)]
+    paths.append(small_fits(tmp_path / "a.fits", column, stamps=stamps))
+    for given in (*paths, paths):
+        signal = ek.read_signal(given, "UV")
+        np.testing.assert_array_equal(signal, LEVELS.ravel())
+        assert signal.time_origin == stamps[0] + "000"
+
+
+@pytest.mark.parametrize("form", ["8A", "PA()"])
+def test_what_is_missing_may_be_stored_as_text(tmp_path, form):
+    texts = [fits.Column(k, form, array=["None"] * 3) for k in ("PHOT3_photon_flux", "latitude")]
+    path = small_fits(tmp_path / "a.fits", fits.Column(FLUX, f"{SAMPLES}D", array=LEVELS), *texts)
+    np.testing.assert_array_equal(ek.read_signal(path, "UV"), LEVELS.ravel())
+    with pytest.raises(ek.InputError, match="it was off"):
+        ek.read_signal(path, "777")
