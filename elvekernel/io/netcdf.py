@@ -68,8 +68,9 @@ def open_netcdf(file: Path, **decoding: Any) -> Iterator[xr.Dataset]:
         hdf5_locked(),
         xr.open_dataset(name, engine="netcdf4", lock=False, **decoding) as dataset,
     ):
-        for part in (dataset, *dataset.variables.values()):
-            part.encoding["source"] = os.path.abspath(file)
+        dataset.encoding["source"] = os.path.abspath(file)  # in place of a link's name
+        for variable in dataset.variables.values():
+            variable.encoding["source"] = dataset.encoding["source"]
         yield dataset
 
 

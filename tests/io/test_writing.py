@@ -70,6 +70,14 @@ def test_a_result_does_not_replace_the_saved_file_that_it_came_from(compute, tmp
             ek.save(derived, tmp_path / "a.nc")
 
 
+@pytest.mark.parametrize("name", ["own.csv", "own.nc"])
+def test_arithmetic_does_not_hide_where_a_signal_was_read(name, tmp_path):
+    write_signal(recording(), tmp_path / name)
+    signal = ek.read_signal(tmp_path / name)
+    with pytest.raises(ek.InputError, match="is an input"):
+        ek.save(np.sqrt(signal[10:]) - signal.mean(), tmp_path / name)
+
+
 def test_a_loaded_result_may_be_amended(tmp_path):
     handed_over(PULSE.rename("source"), tmp_path / "a.nc")
     result = ek.load(tmp_path / "a.nc")
