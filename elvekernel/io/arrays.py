@@ -15,6 +15,7 @@ from .._units import Unit, parse_unit
 from ..errors import InputError
 from .columns import Table, option
 from .declared import Attributes, as_notes, as_text, stated_units
+from .roles import clock_column
 
 _MOST_CHANNELS = 64  # a matrix with more columns is an image
 
@@ -213,7 +214,7 @@ def table_of_arrays(
             )
         matrix = arrays[choose(file, matrices, None, "variable")]
         return bare_table(file, matrix.values, notes | as_notes(matrix.attrs))
-    if len(columns) == 1:
+    if len(columns) == 1 and clock_column(table_of_columns(file, columns, {}), None, True) == 0:
         columns |= _matrix_columns(arrays, next(iter(columns.values())).values.size)
     left_out = [
         f"{path!r} ({array.values.dtype} of shape {array.values.shape})"

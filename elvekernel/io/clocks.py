@@ -18,7 +18,7 @@ _LEAP_SECOND = re.compile(r"(?<=23:59:)60")
 def _midnight(day: np.datetime64) -> np.timedelta64:
     from cdflib import cdfepoch  # it keeps the table of leap seconds
 
-    date = day.item()
+    date = pd.Timestamp(day)
     nanoseconds = cdfepoch.compute_tt2000([date.year, date.month, date.day, 0, 0, 0, 0, 0, 0])
     return np.timedelta64(int(nanoseconds), "ns")
 

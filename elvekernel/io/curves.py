@@ -15,7 +15,14 @@ from .columns import Table, option
 from .declared import as_notes
 from .roles import Channel, clock_column, signal_column
 
-_STATEMENTS = ("comment", "photometer", "wavelength", "wavelength_nm", "band", "resampled_hz")
+_STATEMENTS = (
+    "comment",
+    "photometer",
+    "wavelength",
+    "wavelength_nm",
+    "photometer_band",
+    "resampled_hz",
+)
 _RESAMPLE = "resample_hz= (--resample)"
 _JITTER = 0.1  # of a step, that the times of a steady clock stay within
 

@@ -19,14 +19,17 @@ MATLAB_OBJECTS = (
 
 
 def is_plain_hdf5(file: Path) -> bool:
-    """Whether it is HDF5 without netCDF's dimensions at its top. In doubt it counts as netCDF."""
+    """Whether it is HDF5 without netCDF variables at its top. In doubt it counts as netCDF."""
     if not first_bytes(file).startswith(b"\x89HDF"):
         return False
     try:
         import h5py
 
         with h5py.File(file, "r") as root:
-            return not any(getattr(root.get(name), "is_scale", False) for name in root)
+            members = [root.get(name) for name in root]
+            scales = [member.is_scale for member in members if isinstance(member, h5py.Dataset)]
+            only_in_groups = all(scales) and len(scales) < len(members)
+            return only_in_groups or not any(scales)
     except (ImportError, OSError, RuntimeError):
         return False
 

@@ -194,9 +194,29 @@ def test_one_of_several_groups_is_chosen_by_name(path):
     np.testing.assert_array_equal(ek.read_signal(path, sheet="second"), -VALUES[:30])
 
 
+def test_netcdf_with_its_variables_in_a_group(path):
+    with netCDF4.Dataset(path, "w") as file:
+        file.createDimension("time", STEPS.size)
+        file.createVariable("time", "f8", "time").units = "us"
+        file.createVariable("data/uv", "u2", "time").units = "counts"
+        file["time"][:], file["data/uv"][:50] = STEPS, VALUES[:50]
+    np.testing.assert_array_equal(ek.read_signal(path), np.where(STEPS < 500, VALUES, np.nan))
+
+
 def test_a_matrix_of_channels_beside_its_times(path):
     hdf5(path, {"t": (STEPS, "us"), "flux": (np.c_[VALUES, 2 * VALUES], "uW m-2")})
     np.testing.assert_array_equal(ek.read_signal(path, "flux 1"), 2 * VALUES)
+
+
+def test_a_matrix_is_no_rival_of_a_signal(path):
+    scipy.io.savemat(path, {"uv": VALUES, "position": np.c_[STEPS, STEPS]}, appendmat=False)
+    np.testing.assert_array_equal(ek.read_signal(path, units="counts", sample_rate_hz=1e5), VALUES)
+
+
+def test_a_stated_photometer_is_held_against_the_argument(path):
+    hdf5(path, {"t": CURVE["t"], "flux": CURVE["uv"]}, photometer="ASIM/337")
+    with pytest.raises(ek.InputError, match="ASIM/337"):
+        ek.convert_signal(ek.read_signal(path), "ASIM/UV", "counts")
 
 
 def test_stamps(tmp_path):
