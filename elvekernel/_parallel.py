@@ -8,21 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._checks import whole_number
+from ._cluster import check_workers, count_threads, on_cluster
 from .errors import InputError
-
-
-def _unsealed(value: Any) -> Any:
-    return value.content
-
-
-@dataclass(frozen=True, eq=False)
-class _Sealed:
-    """Keeps dask from searching what all tasks share for futures and keys."""
-
-    content: Any
-
-    def __dask_tokenize__(self) -> int:
-        return id(self)
 
 
 @dataclass(frozen=True)
@@ -58,14 +45,15 @@ class Workers:
             return cls(1 if serial else dask.config.get("num_workers", 0) or dask.system.CPU_COUNT)
         if not hasattr(client, "nthreads"):
             raise InputError(f"client is a {type(client).__name__}. Give a distributed.Client.")
-        return cls(max(sum(client.nthreads().values()), 1), client)
+        check_workers(client)
+        return cls(max(count_threads(client), 1), client)
 
     def each(
         self, function: Callable[[Any, Any], Any], shared: Any, items: Iterable[Any]
     ) -> Generator[tuple[Any, Any], None, None]:
         """Each item with function(shared, item), in the order in which they finish."""
         if self.client is not None:
-            return self._on_cluster(function, shared, iter(items))
+            return on_cluster(self.client, function, shared, iter(items))
         if self.threads == 1:
             return ((item, function(shared, item)) for item in items)
         return self._on_threads(function, shared, iter(items))
@@ -83,26 +71,3 @@ class Workers:
                     yield running.pop(done), done.result()
         finally:
             pool.shutdown(cancel_futures=True)
-
-    def _on_cluster(self, function: Any, shared: Any, items: Iterator[Any]) -> Any:
-        from distributed import as_completed
-
-        # A task, unlike scattered data, is computed again if its worker dies.
-        sent, finished = (
-            self.client.submit(_unsealed, _Sealed(shared), pure=False),
-            as_completed(loop=self.client.loop),
-        )
-        running: dict[Any, Any] = {}
-        try:
-            while True:
-                room = 3 * max(sum(self.client.nthreads().values()), 1) - len(running)
-                for item in itertools.islice(items, max(room, 0)):
-                    future = self.client.submit(function, sent, item, pure=False)
-                    running[future] = item
-                    finished.add(future)
-                if not running:
-                    return
-                done = next(finished)
-                yield running.pop(done), done.result()
-        finally:
-            self.client.cancel([*running, sent])

@@ -71,10 +71,10 @@ def command(
 
     FILE is TOML, whose keys are the keywords of elvekernel.sweep.
     """
-    from ..plot.sweeps import plot_sweep
+    from ..plot.sweeps import chosen_picture, plot_sweep
     from ..status import tally
     from ..sweeps.config import read_config
-    from ..sweeps.sweep import sweep
+    from ..sweeps.sweep import outline, sweep
 
     picture = {name: options.pop(f"plot_{name}") for name in ("output", "x", "y")}
     settings, inputs = read_config(file)
@@ -84,12 +84,18 @@ def command(
     shared.check_targets(output, plot, *inputs, settings.get("store"))
     if not (dry_run or output or plot or settings.get("store")):
         raise click.UsageError("The results would be lost. Give -o, --store or --plot.")
+    if plot:
+        chosen_picture(outline(**settings), **picture)
+    elif any(picture.values()):
+        note("Warning: --plot-output, --plot-x and --plot-y have no effect without --plot.")
     try:
         with _client(scheduler) as client, compile_notice():
             grid = sweep(**settings, client=client, dry_run=dry_run)
     except KeyboardInterrupt:
         if settings.get("store"):
             note(f"Stopped. The same command resumes {settings['store']}.")
+        elif not dry_run:
+            note("Stopped. Finished simulations are kept. To keep the cases too, give --store.")
         raise
     if dry_run:
         return _print_estimate(grid)

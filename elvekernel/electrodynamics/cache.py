@@ -6,6 +6,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Sequence
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
@@ -68,6 +69,13 @@ def _simulate(runs: Sequence[Run], index: int) -> Elves:
     return Elves.of(simulate_elve(stroke, atmosphere=atmosphere, progress=False))
 
 
+def _simulate_and_keep(runs: Sequence[Run], index: int) -> Elves:
+    """A thread runs on after Ctrl-C, when nobody is left to take its result."""
+    elves = _simulate(runs, index)
+    _keep(runs[index], elves)
+    return elves
+
+
 def simulated(
     runs: Sequence[Run], workers: Workers, progress: bool | None, *, volumes: bool = True
 ) -> list[Elves]:
@@ -78,9 +86,15 @@ def simulated(
 
     found = {k: wanted(elves) for k, run in enumerate(runs) if (elves := _recall(run))}
     if missing := [k for k in range(len(runs)) if k not in found]:
-        with progress_bar(len(missing), "simulating", "elve", progress) as bar:
-            for k, elves in workers.each(_simulate, runs, missing):
-                _keep(runs[k], elves)
+        local = workers.client is None  # a cluster's workers may not see the cache
+        task = _simulate_and_keep if local else _simulate
+        with (
+            progress_bar(len(missing), "simulating", "elve", progress) as bar,
+            closing(workers.each(task, runs, missing)) as results,
+        ):
+            for k, elves in results:
+                if not local:
+                    _keep(runs[k], elves)
                 found[k] = wanted(elves)
                 bar.update()
     return [found[k] for k in range(len(runs))]

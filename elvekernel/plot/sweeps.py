@@ -42,6 +42,20 @@ def chosen_axes(grid: xr.Dataset, x: str | None, y: str | None) -> tuple[str, st
     return one_of("x", x, dims), y and one_of("y", y, [dim for dim in dims if dim != x])
 
 
+def chosen_picture(
+    grid: xr.Dataset, *, output: str | None, x: str | None, y: str | None
+) -> tuple[str, str, str | None]:
+    """The output and the axes to plot, checked without a look at any value."""
+    require(grid, ("status",), "sweep")
+    names = [
+        str(k) for k, v in grid.data_vars.items() if not {"time", "emission_time"} & set(v.dims)
+    ]
+    default = next(
+        name for name in ("source_error", "current_error", "peak_flux", *names) if name in names
+    )
+    return one_of("output", output or default, names), *chosen_axes(grid, x, y)
+
+
 def _lines(figure: "Figure", values: xr.DataArray, x: str, title: str) -> None:
     axes, others = figure.subplots(), [dim for dim in values.dims if dim not in (x, "realisation")]
     for k, (label, case) in enumerate(each_case(values, others)):
@@ -101,17 +115,8 @@ def plot_sweep(
     It shows the median over the realisations, with their central 68% round a curve, and nothing
     where most of them have no value. Other axes make up to ten curves or maps.
     """
-    require(grid, ("status",), "sweep")
-    names = [
-        str(k) for k, v in grid.data_vars.items() if not {"time", "emission_time"} & set(v.dims)
-    ]
-    default = next(
-        name for name in ("source_error", "current_error", "peak_flux", *names) if name in names
-    )
-    values, (x, y) = (
-        grid[one_of("output", output or default, names)].load(),
-        chosen_axes(grid, x, y),
-    )
+    output, x, y = chosen_picture(grid, output=output, x=x, y=y)
+    values = grid[output].load()
     values = values if "realisation" in values.dims else values.expand_dims("realisation")
     values = values.sortby(
         [dim for dim in (x, y) if dim and values[dim].dtype.kind in "fiu" and dim in values.coords]

@@ -40,8 +40,14 @@ def _parsed(path: Path) -> dict[str, Any]:
 
 
 def _source(path: Path, **options: Any) -> Any:
-    if not options and is_netcdf(existing_file(path)) and "volume" in (event := load(path)):
-        return event
+    if is_netcdf(existing_file(path)) and "volume" in (event := load(path)):
+        if not options:
+            return event
+        if event.attrs.get("event") == "halo":
+            raise InputError(
+                f"{path} holds a halo, of which source.{next(iter(options))} would make a thin "
+                "ring. Give only the file's name."
+            )
     return read_source(path, **options)
 
 

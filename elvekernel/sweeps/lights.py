@@ -21,7 +21,7 @@ from ..errors import InputError
 from ..forward.matrix import cell_edges
 from ..forward.observation import edges_around, passband_source
 from ..forward.views import View
-from ..forward.volume import Emitter, check_event
+from ..forward.volume import DIMENSIONS, STEP, Arrivals, Emitter, check_event
 from ..inverse.current import emitter_of, library_emitter
 from ..kernels.jit import Floats
 from ..photometers import Photometer, band_shares, throughput
@@ -38,6 +38,10 @@ class Rings(NamedTuple):
     edges: Floats
     sources: Floats  # (light, cell) photons/s in the passband
     fields: Floats  # (light, cell) the model's peak field; NaN if unknown
+
+
+def _is_halo(source: Any) -> bool:
+    return bool(getattr(source, "attrs", {}).get("event") == "halo")
 
 
 def described(kind: Any, given: Any, **required: Any) -> Any:
@@ -59,6 +63,7 @@ class Modelled:
     atmosphere: Atmosphere
     simulated: dict[tuple[float, ...], Elves] = field(default_factory=dict)
     names = STROKE
+    is_halo = False
 
     @property
     def duration(self) -> float:
@@ -133,8 +138,14 @@ class Given:
         event = source.compute() if isinstance(source, xr.Dataset) else None
         if event is not None:
             check_event(event)
-            if event.volume.ndim > 4:
-                raise InputError("source holds several events. Give one, or their rings: .source")
+            if event.volume.ndim > len(DIMENSIONS):
+                rings = "" if _is_halo(event) else ", or give the elves' thin rings: .source"
+                raise InputError(f"source holds several events. Sweep them one by one{rings}.")
+        elif _is_halo(source):
+            raise InputError(
+                "source is a halo's `source`, and a halo is no thin ring. Give the whole result "
+                "of simulate_halo."
+            )
         ring = along("source", source if event is None else event.source, "emission_time").compute()
         scale = unit_of("The source", ring.attrs.get("units"), (RATE,)).factor
         time = time_axis("emission_time", ring.emission_time, 2)
@@ -151,6 +162,11 @@ class Given:
             (ring * scale).assign_coords(emission_time=time).assign_attrs(ring.attrs, units=RATE)
         )
         return cls(scaled, event)
+
+    @property
+    def is_halo(self) -> bool:
+        """Then only its volume means anything."""
+        return _is_halo(self.event)
 
     @property
     def axes(self) -> dict[str, Any]:
@@ -194,6 +210,15 @@ class Given:
 
     def volumes(self, lights: list[Light], channel: Photometer, view: View, time: Floats) -> Floats:
         """The flux (light, time) from the event's whole volume, before the air's losses."""
+        return self._arrivals(channel, view).sample(time, 1.0 / channel.sample_rate_hz)
+
+    def light_span(self, channel: Photometer, view: View) -> tuple[float, float]:
+        """When the light of the event's volume begins and has died away; NaN if none is seen."""
+        arrivals = self._arrivals(channel, view)
+        if not (lit := np.flatnonzero(arrivals.cumulative[0] > 0)).size:
+            return np.nan, np.nan
+        return arrivals.start + STEP * float(lit[0] - 1), arrivals.end
+
+    def _arrivals(self, channel: Photometer, view: View) -> Arrivals:
         assert self.event is not None
-        emitter = Emitter.of([self.event], band_shares(channel), channel.decay_rate_hz)
-        return emitter.seen(view).sample(time, 1.0 / channel.sample_rate_hz)
+        return Emitter.of([self.event], band_shares(channel), channel.decay_rate_hz).seen(view)

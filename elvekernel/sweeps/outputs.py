@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import one_of
 from .._units import FLUX, RATE
+from ..errors import InputError
 from ..status import Status, flag_attributes, status_attributes
 
 
@@ -61,7 +62,7 @@ _GROUPS = ("summary", "forward", "waveforms", "current")
 
 
 def chosen_outputs(
-    wanted: Any, *, counted: bool, methods: set[str], blind: bool, grouped: bool
+    wanted: Any, *, counted: bool, methods: set[str], blind: bool, grouped: bool, halo: bool
 ) -> list[str]:
     """From names and groups of names. A group leaves out what the sweep has no use for."""
     words = [one_of("outputs", w, (*_GROUPS, *OUTPUTS)) for w in np.ravel(np.array(wanted, object))]
@@ -70,6 +71,14 @@ def chosen_outputs(
         last = Step.FORWARD
     useful = {"rank": "hanson" in methods, "regularisation": "poisson" in methods}
     useful |= {"birth_error_s": blind} | dict.fromkeys(NEED_COUNTS, counted)
+    if halo:
+        of_rings = ["true_source", *(k for k, v in OUTPUTS.items() if v.step > Step.NOISE)]
+        if refused := [word for word in words if word in (*of_rings, "current")]:
+            raise InputError(
+                f"outputs={refused[0]!r} belongs to an elve's ring, and the source is a halo. Give "
+                "'forward', 'waveforms' or 'counts'."
+            )
+        useful |= dict.fromkeys(of_rings, False)
 
     def groups_of(output: Output) -> set[str]:
         if output.step == Step.CURRENT:

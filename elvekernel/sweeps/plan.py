@@ -59,13 +59,17 @@ class Plan:
 
     def record(self, view: View, channel: Photometer) -> tuple[float, float, Integers]:
         """First light, the decay rate, and the clock's ticks after the birth that are recorded."""
-        duration = max(self.lights.duration, self.cells.size * self.cells.width)
-        first, last = (float(t[0]) for t in view.arrival_spans(np.array([0.0, duration])))
         rate = float(decay_rates(channel, np.array(view.place["elve_altitude_km"]), True))
+        if isinstance(self.lights, Given) and self.lights.is_halo:
+            first, dark = self.lights.light_span(channel, view)
+        else:
+            duration = max(self.lights.duration, self.cells.size * self.cells.width)
+            first, last = (float(t[0]) for t in view.arrival_spans(np.array([0.0, duration])))
+            last = max(last, first + self.volume * self.lights.duration)
+            dark = last + min(_LIFETIMES / rate, 3e-3)
         if math.isnan(first):
             return first, rate, np.arange(0)
-        last = max(last, first + self.volume * self.lights.duration)
-        end = (last + min(_LIFETIMES / rate, 3e-3) + _AFTER) * channel.sample_rate_hz + 3
+        end = (dark + _AFTER) * channel.sample_rate_hz + 3
         return (
             first,
             rate,
@@ -154,13 +158,22 @@ def _lights(given: dict[str, Any], source: Any, stroke: Any, atmosphere: Any) ->
     return model
 
 
+def _emitter(given: Any, halo: bool) -> str:
+    if given is None:
+        return "volume" if halo else "ring"
+    if halo and given == "ring":
+        raise InputError("emitter='ring' cannot stand for a halo, which is none. Leave it out.")
+    return one_of("emitter", given, ("ring", "volume"))
+
+
 def make_plan(keywords: dict[str, Any]) -> Plan:
     """From the keywords of `sweep` that affect its results."""
     given, source = {name: keywords[name] for name in AXES}, keywords["source"]
     lights = _lights(given, source, keywords["stroke"], keywords["atmosphere"])
     own_axes = lights.axes if isinstance(lights, Given) else {}
     grid = make_grid(given, keywords["cases"], own_axes, keywords["realisations"])
-    volume = one_of("emitter", keywords["emitter"], ("ring", "volume")) == "volume"
+    emitter = _emitter(keywords["emitter"], lights.is_halo)
+    volume = emitter == "volume"
     if isinstance(lights, Given):
         stated = [k for k in STROKE if k in grid.parameters and k not in own_axes]
         for name in stated + [k for k in ("stroke", "atmosphere") if keywords[k] is not None]:
@@ -195,6 +208,7 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
         methods=methods,
         blind=bool(keywords["blind"]),
         grouped=grouped,
+        halo=lights.is_halo,
     )
     if not counted and any(OUTPUTS[k].step > Step.FORWARD or k in NEED_COUNTS for k in outputs):
         raise InputError(
@@ -207,7 +221,8 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
         outputs = [name for name in outputs if name != "peak_counts"]  # it labels its own axis
 
     duration = keywords["emission_duration_s"]
-    duration = max(lights.duration, DEFAULT_DURATION) if duration is None else duration
+    if duration is None:
+        duration = DEFAULT_DURATION if lights.is_halo else max(lights.duration, DEFAULT_DURATION)
     cells = Cells.checked(number("emission_step_s", keywords["emission_step_s"]), duration, 0.0)
     options, rank, smoothing = (
         pulse_options(keywords["threshold_sigma"], None, True),
@@ -222,7 +237,7 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
         method: Settings.checked(method, *own[method], cells, options) for method in methods
     }
     details: dict[str, Any] = lights.details() | {
-        "emitter": keywords["emitter"],
+        "emitter": emitter,
         "blind": bool(keywords["blind"]),
         "cosine": bool(keywords["cosine"]),
         "seed": whole_number("seed", keywords["seed"], 0, 2**63 - 1),

@@ -1,11 +1,12 @@
 """`sweep`: synthetic experiments over a grid."""
 
+import inspect
 import math
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .._checks import whole_number
@@ -19,10 +20,11 @@ from .axes import VIEW
 from .estimate import estimate
 from .experiment import compute_block
 from .grid import block_shape
+from .layout import labelled, layout
 from .lights import Modelled
 from .outputs import Step
 from .plan import Plan, make_plan
-from .store import Destination, locked_store, reopened
+from .store import Destination, in_memory, locked_store, store_path, survey
 
 _CASES, _VIEWS, _BYTES = 2500, 50, 2**24  # in a block: about a second's work
 _LEAST_BLOCKS = 8
@@ -37,9 +39,13 @@ def _chunk_shape(plan: Plan, chunk_cases: int | None) -> tuple[int, ...]:
 
 
 def _fill(
-    destination: Destination, runs: dict[Any, Any], workers: Workers, progress: bool | None
+    plan: Plan,
+    destination: Destination,
+    runs: dict[Any, Any],
+    workers: Workers,
+    progress: bool | None,
 ) -> None:
-    plan, pending = destination.plan, destination.pending()
+    pending = destination.pending
     if pending and isinstance(plan.lights, Modelled):
         elves = simulated(list(runs.values()), workers, progress, volumes=plan.volume)
         plan = replace(
@@ -82,7 +88,7 @@ def sweep(
     source: xr.DataArray | xr.Dataset | None = None,
     stroke: Any = None,
     atmosphere: Any = None,
-    emitter: str = "ring",
+    emitter: str | None = None,
     outputs: Any = "summary",
     blind: bool = False,
     rank: int | str = "discrepancy",
@@ -111,7 +117,8 @@ def sweep(
     seed: with a case's own values, it fixes that case's noise, whatever the rest of the grid.
     source: a ring's photons/s, or a simulated event, in place of the strokes.
     stroke, atmosphere: a Stroke and an Atmosphere, or their keywords, for all that is no axis.
-    emitter: make the signal from the thin "ring" or from the whole "volume".
+    emitter: make the signal from the thin "ring" or from the whole "volume". By default an
+        elve is a ring. A halo is always a volume, and is not inverted.
     outputs: names, or the groups "summary", "forward", "waveforms" and "current".
     blind: fit the birth time and the background, as for a real recording.
     rank, smoothing, emission_step_s, emission_duration_s, threshold_sigma, cosine: as for `invert`.
@@ -125,14 +132,22 @@ def sweep(
     plan = make_plan(dict(locals()))
     runs = plan.lights.needed(plan.grid) if isinstance(plan.lights, Modelled) else {}
     team, chunks = Workers.chosen(workers, client), _chunk_shape(plan, chunk_cases)
+    path = None if store is None else store_path(store)
     if dry_run:
-        begun = None if store is None else reopened(plan, store, "r")
-        pending = begun.pending() if begun else list(plan.grid.blocks(chunks))
+        pending = survey(plan, chunks, path).pending if path else list(plan.grid.blocks(chunks))
         return estimate(plan, pending, list(runs.values()), team.threads)
-    with (
-        nullcontext(Destination(plan, chunks))
-        if store is None
-        else locked_store(plan, chunks, store)
-    ) as destination:
-        _fill(destination, runs, team, progress)
-    return destination.result() if store is None else open_store(Path(store).resolve())
+    if path is None:
+        destination = in_memory(plan, chunks)
+        _fill(plan, destination, runs, team, progress)
+        return labelled(plan, destination.arrays)
+    with locked_store(plan, chunks, path) as destination:
+        _fill(plan, destination, runs, team, progress)
+    return open_store(path)
+
+
+def outline(**keywords: Any) -> xr.Dataset:
+    """The axes and variables that `sweep` would return, with no values and at no cost."""
+    call = inspect.signature(sweep).bind(**keywords)
+    call.apply_defaults()
+    plan = make_plan(call.arguments)
+    return labelled(plan, {k: np.broadcast_to(np.nan, layout(plan, k)[1]) for k in plan.outputs})

@@ -1,8 +1,12 @@
+import errno
+import io
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
 import elvekernel as ek
+from elvekernel.sweeps import estimate, store, sweep
 
 SMALL = 'photometer = "ASIM/UV"\nobserver_altitude_km = 410\noffset_km = [0, 80]\n'
 
@@ -47,3 +51,32 @@ def test_files_are_found_beside_the_toml(run, examples, tmp_path, encoding):
 def test_mistakes_are_named(run, tmp_path, line, message):
     (tmp_path / "sweep.toml").write_text(SMALL + line)
     assert message in run("sweep sweep.toml -o grid.nc", status=1).stderr
+
+
+@pytest.mark.parametrize("mode", ["", "--dry-run"])
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--plot a.png --plot-x ofset_km", "Did you mean 'offset_km'"),
+        ("--plot a.png --plot-y fov_deg", "'fov_deg' is not known"),
+        ("--plot a.png --plot-output source_eror", "Did you mean 'source_error'"),
+        ("--plot a.txt", "not a picture"),
+        ("-o absent/a.nc", "no folder"),
+        ("--store absent/a.zarr", "no folder"),
+        ("--store memory://a.zarr", "is a URL"),
+        ("--store sweep.toml", "not the store"),
+        ("--store locked/a.zarr", "Read-only file system"),
+    ],
+)
+def test_options_are_checked_before_any_work(run, tmp_path, monkeypatch, options, message, mode):
+    def probe(dir):  # permissions do not bind the superuser
+        if dir.name == "locked":
+            raise OSError(errno.EROFS, "Read-only file system")
+        return io.BytesIO()
+
+    (tmp_path / "locked").mkdir()
+    (tmp_path / "sweep.toml").write_text(SMALL + "peak_current_ka = 100")
+    monkeypatch.setattr(store, "tempfile", SimpleNamespace(TemporaryFile=probe))
+    for module in (sweep, estimate):
+        monkeypatch.setattr(module, "compute_block", lambda *_: pytest.fail("work was begun"))
+    assert message in run("sweep sweep.toml", options, mode, status=1).stderr

@@ -40,7 +40,7 @@ def test_a_broken_run_resumes_to_the_same_values(tmp_path, blow):
     ) as process:
         try:
             while (
-                not (store / "status/c").exists()
+                not (store / "zarr.json").exists()
                 or ek.load(store).status.min() == ek.Status.PENDING
             ):
                 assert process.poll() is None, process.stderr.read()

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import elvekernel as ek
+
+BASE = {"photometer": "ASIM/UV", "observer_altitude_km": 410, "offset_km": 80}
+
+
+@pytest.fixture(scope="module")
+def halo():
+    return ek.simulate_halo(560, cell_km=1.0, duration_s=1e-3)
+
+
+def test_a_halo_gives_what_observe_gives(halo):
+    offsets = [0, 80, 280, 3000]
+    grid = ek.sweep(**BASE | {"offset_km": offsets}, source=halo, outputs=["summary", "waveforms"])
+    assert grid.emitter == "volume"
+    assert "counts" in grid
+    assert not {"source_error", "true_source", "detected"} & set(grid)
+    assert grid.status.sel(offset_km=3000) == ek.Status.NOT_IN_VIEW
+    for offset in offsets[:-1]:
+        case = grid.sel(offset_km=offset).squeeze()
+        geometry = ek.Geometry(offset_km=offset, observer_altitude_km=410)
+        signal = ek.observe(halo, geometry, "ASIM/UV")
+        assert case.peak_flux == pytest.approx(signal.max().item(), rel=1e-9)
+        assert case.total_counts == pytest.approx(1.42e-10 * signal.sum().item(), rel=1e-9)
+        first = signal.time[np.argmax(signal.values > 0)].item()
+        assert case.first_light_s == pytest.approx(first, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"emitter": "ring"}, *({"outputs": k} for k in ("source_error", "true_source", "current"))],
+)
+def test_a_halo_is_never_a_ring(halo, change):
+    with pytest.raises(ek.InputError, match="halo"):
+        ek.sweep(**BASE, source=halo, **change)
+
+
+def test_no_route_to_a_ring_is_advised_or_open(halo, run, tmp_path):
+    with pytest.raises(ek.InputError, match=r"one by one\.$"):
+        ek.sweep(**BASE, source=xr.concat([halo, halo], "event", data_vars="all"))
+    with pytest.raises(ek.InputError, match="no thin ring"):
+        ek.sweep(**BASE, source=halo.source.assign_attrs(event="halo"))
+    ek.save(halo, "halo.nc")
+    (tmp_path / "sweep.toml").write_text('source = {file = "halo.nc", channel = "source"}')
+    assert "holds a halo" in run("sweep sweep.toml --dry-run", status=1).stderr
