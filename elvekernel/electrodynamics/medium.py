@@ -1,6 +1,7 @@
 """The atmosphere, rates and constants of a run, laid out for the kernels."""
 
 import hashlib
+import math
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -12,13 +13,16 @@ from ..errors import InputError
 from ..io.bolsig import STATES
 from ..kernels.jit import Floats
 from ..kernels.plasma import Gas
-from ..spectroscopy.rates import Rates, coefficient, resolve_rates
+from ..spectroscopy.rates import USUAL_TOP_TD, Rates, coefficient, resolve_rates
 from .atmosphere import Atmosphere
 
 # With fewer, the air's conductivity takes over a second to relax a field, and it gives no light.
 LEAST_ELECTRONS = 1e4  # per m³
 LOWEST_PLASMA_KM = 40.0
-_ROWS = 1024
+# Past it electrons run away, and no rate is a function of the local field. It also bounds the size
+# of `field_distribution`, which has a level for every 10 Td.
+MOST_FIELD_TD = 1e4
+_ROWS = 1024  # of the kernels' tables, up to USUAL_TOP_TD
 
 
 def describe(description: Any, prefix: str = "") -> dict[str, Any]:
@@ -56,12 +60,17 @@ class Medium:
                 f"The rate table starts at {table.field.values[0]:g} Td, but the ionosphere's "
                 "conductivity needs the mobility at 1 Td or less. Extend it."
             )
+        if "mobility" in table and not table.mobility.sel(field=slice(MOST_FIELD_TD)).all():
+            raise InputError(
+                f"The rate table's mobility is 0 at {float(table.mobility.idxmin()):g} Td, where "
+                "the solver must have failed. Remove that row."
+            )
         return cls(atmosphere or Atmosphere(), table, checked_constants(constants))
 
     @property
     def highest_field(self) -> float:
-        """Of the rate table, in Td."""
-        return float(self.rates.field.values[-1])
+        """That a run may reach, in Td."""
+        return min(float(self.rates.field.values[-1]), MOST_FIELD_TD)
 
     def floor_km(self, top_km: float) -> float:
         """Where the plasma begins."""
@@ -69,13 +78,19 @@ class Medium:
         enough = np.r_[self.atmosphere.electrons(height[1:]) >= LEAST_ELECTRONS, True]
         return float(height[enough.argmax()])
 
+    def _table_roots(self) -> Floats:
+        """sqrt(E/N) of the kernels' rows. A wider table has more of them, at the same spacing."""
+        usual = math.sqrt(min(self.highest_field, USUAL_TOP_TD))
+        steps = math.ceil((_ROWS - 1) * (math.sqrt(self.highest_field) / usual))
+        return np.linspace(0.0, usual * (steps / (_ROWS - 1)), steps + 1)
+
     def gas(self, altitude: Floats, thickness: Floats) -> Gas:
         """For layers at these altitudes, in metres."""
-        root = np.linspace(0.0, np.sqrt(self.highest_field), _ROWS)
+        root = self._table_roots()
 
         def column(name: str) -> Floats:
             if name in STATES and name not in self.rates:  # that band is left out of the result
-                return np.zeros(_ROWS)
+                return np.zeros(root.size)
             return coefficient(self.rates, name, root**2, "A simulation")
 
         drag, growth = 1.0 / column("mobility"), column("ionisation") - column("attachment")

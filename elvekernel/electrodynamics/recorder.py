@@ -16,7 +16,7 @@ from ..kernels.jit import Floats, Integers
 from ..kernels.plasma import FIELD_STEP, LEAST_FIELD, STATES, Gas, Tally
 from ..spectroscopy.ratios import COLUMNS
 from .kinetics import BAND_NAMES, Kinetics
-from .medium import Medium
+from .medium import MOST_FIELD_TD, Medium
 
 MOST_INTERVALS = 100_000
 SLAB = 2e3  # metres of altitude in a layer of the emitting volume
@@ -78,6 +78,7 @@ class Recorder:
         shape = (rings, slab_of[-1] + 1, self.delay_edges.size - 1, STATES)
         within_memory("The emitting volume", 3 * math.prod(shape), "Shorten duration_s")
         levels = int(medium.highest_field / FIELD_STEP) + 1
+        within_memory("The field distribution", 3 * self.count * levels, "Raise output_step_s")
         self.tally = Tally(
             np.zeros((rings, altitude.size, STATES)),
             np.zeros(levels),
@@ -115,10 +116,15 @@ class Recorder:
         """Take in the tallies; those before time zero wait for it. True if a map is due."""
         tally = self.tally
         if not tally.peak[0] <= self.medium.highest_field:
+            limit = (
+                f"the rate table's {self.medium.highest_field:g} Td. Use a weaker stroke, or rates "
+                "that reach further."
+                if self.medium.highest_field < MOST_FIELD_TD
+                else f"the {MOST_FIELD_TD:g} Td at which the model ends. Use a weaker stroke."
+            )
             raise InputError(
                 f"The field reaches {tally.peak[0]:.0f} Td at {1e6 * (k + 1) * self.step:.0f} µs, "
-                f"beyond the rate table's {self.medium.highest_field:g} Td. Use a weaker stroke, "
-                "or rates that reach further."
+                f"beyond {limit}"
             )
         if k < 0:
             return False

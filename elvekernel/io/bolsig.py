@@ -1,4 +1,4 @@
-"""The output of BOLSIG+ (Hagelaar and Pitchford 2005), in its tabular and two-column layouts."""
+"""The output of BOLSIG+ (Hagelaar and Pitchford 2005), as tables or as blocks."""
 
 import re
 from collections.abc import Iterator
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from .atomic import PathLike
 from .text import read_utf8
+
+Column = NDArray[np.floating]
 
 
 class State(NamedTuple):
@@ -51,9 +53,10 @@ class SwarmFile:
     """All that a file says. Each curve is (E/N in Td, values)."""
 
     processes: dict[str, Process] = field(default_factory=dict)
-    rates: dict[str, tuple[NDArray[np.floating], ...]] = field(default_factory=dict)
-    transport: dict[str, tuple[NDArray[np.floating], ...]] = field(default_factory=dict)
+    rates: dict[str, tuple[Column, Column]] = field(default_factory=dict)
+    transport: dict[str, tuple[Column, Column]] = field(default_factory=dict)
     fractions: dict[str, float] = field(default_factory=dict)
+    field_by_energy: tuple[Column, Column] | None = None  # mean energy in eV, and E/N
 
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+|[+-]\d{3})?"
@@ -63,6 +66,8 @@ _REACTION = re.compile(r"(k\d+):\s*(.*),\s*([A-Z]+)")
 _FRACTION = re.compile(
     rf"(?:Mole fraction\s+(\S+)\s+({_NUMBER})$|(\w+)\s+({_NUMBER})\s+.*database)"
 )
+_ECHO = re.compile(r"C\d+\s+Input cross section")
+_ENERGY = re.compile(r"(?:Mean e|E)nergy\s*\(eV\)")
 _OTHER_SECTIONS = ("inverse rate", "energy loss", "eedf")
 
 
@@ -73,16 +78,32 @@ def _number(word: str) -> float:
     )
 
 
+def _is_header(line: str) -> bool:
+    """Whether the line names columns against E/N or mean energy. An EEDF's energy is no mean."""
+    return "E/N" in line or bool(re.match(rf"{_ENERGY.pattern}\s*(?!EEDF|Dist)[A-Z#]", line))
+
+
+def _lines(path: PathLike) -> Iterator[tuple[int, str]]:
+    """The numbered lines, without echoed cross sections. Each of those ends at its second rule."""
+    rules_ahead = 0
+    for number, raw in enumerate(read_utf8(path).decode().split("\n"), 1):
+        line = raw.replace(";", " ").strip()
+        if _ECHO.match(line):
+            rules_ahead = 2
+        elif rules_ahead:
+            rules_ahead -= line.startswith("-----")
+        else:
+            yield number, line
+
+
 def _blocks(path: PathLike) -> Iterator[tuple[list[str], NDArray[np.floating]]]:
     """Each run of rows of numbers, with the lines of text since the one before."""
     above: list[str] = []
     rows: list[list[float]] = []
-    lines = read_utf8(path).decode().split("\n")
-    for number, line in enumerate([*lines, "end"], 1):
-        line = line.replace(";", " ").strip()
-        if not line or (rows and line.startswith("#") and "E/N" not in line):
+    for number, line in [*_lines(path), (0, "end")]:
+        if not line or (rows and line.startswith("#") and not _is_header(line.lstrip("# "))):
             continue
-        headed = any("E/N" in text for text in above[-2:])
+        headed = any(map(_is_header, above[-2:]))
         if headed and _ROW.fullmatch(line) and (not rows or len(line.split()) == len(rows[0])):
             rows.append([_number(word) for word in line.split()])
         elif headed and re.match(r"[+-]?[\d.]+(\S*\s+\S*\d|$)", line):
@@ -112,42 +133,70 @@ def _describe(line: str, swarm: SwarmFile, legend: dict[str, str]) -> None:
         swarm.fractions[match[1] or match[3]] = _number(match[2] or match[4])
 
 
+def _block_title(header: str, columns: int) -> str | None:
+    """What a block of one quantity holds; None for a table of many. A third column is not used."""
+    match = re.match(rf"(?:E/N\s*\(Td\)|{_ENERGY.pattern})\s*(.*)", header)
+    numbered = re.search(r"\b[ACk]\d+\b", header)
+    return match[1] if match and (columns == 2 or (columns == 3 and not numbered)) else None
+
+
+def _table_names(path: PathLike, header: str, columns: int) -> list[str]:
+    names = re.sub(r"\s*\([^()]*\)", "", header).split()
+    if len(names) != columns or "E/N" not in names:
+        raise InputError(
+            f"{path}: a table has {columns} columns under {len(names)} names "
+            f"({header[:50]!r}). Export the file again, against E/N."
+        )
+    return names
+
+
+def _fields_at(path: PathLike, energies: Column, swarm: SwarmFile) -> Column:
+    """E/N for each row of a block against mean energy, from the block that relates the two."""
+    if swarm.field_by_energy is None:
+        raise InputError(
+            f"{path} is against mean energy, and does not begin with the block 'Electric field / "
+            "N (Td)'. Export it with that block, or against E/N."
+        )
+    known, fields = swarm.field_by_energy
+    if not np.array_equal(energies, known):
+        raise InputError(
+            f"{path}: its blocks are not at the same mean energies. The file is cut short or "
+            "holds several runs: export one run again."
+        )
+    return fields
+
+
 def read_swarm(path: PathLike) -> SwarmFile:
     """Parse a file. Inverse rates and energy losses, which repeat the labels, are passed over."""
     swarm, legend = SwarmFile(), dict[str, str]()
     for above, rows in _blocks(path):
         for line in above:
             _describe(line, swarm, legend)
-        header = next(line for line in reversed(above) if "E/N" in line)
-        two_columns = re.match(r"E/N\s*\(Td\)\s*(.*)", header) if rows.shape[1] == 2 else None
-        if two_columns:
-            listed = _LISTED.match(above[-2]) if len(above) > 1 else None
-            if listed and re.match(r"Rate co\w+ \(m3/s\)", two_columns[1]):
-                names = ["E/N", listed[1]]
-            else:
-                names = ["E/N", "" if listed else two_columns[1]]
-        else:
-            names = re.sub(r"\s*\([^()]*\)", "", header).split()
-            if any(
-                line.lower().startswith(_OTHER_SECTIONS)
-                for line in above
-                if re.search("coef", line)
-            ):
+        header = next(line for line in reversed(above) if _is_header(line))
+        title = _block_title(header, rows.shape[1])
+        if title is None:
+            sections = (line.lower() for line in above if "coef" in line)
+            if any(section.startswith(_OTHER_SECTIONS) for section in sections):
                 continue
-            if len(names) != rows.shape[1] or "E/N" not in names:
-                raise InputError(
-                    f"{path}: a table has {rows.shape[1]} columns under {len(names)} names "
-                    f"({header[:50]!r}). Export the file again."
-                )
-        fields = rows[:, names.index("E/N")]
-        for name, values in zip(names, rows.T, strict=True):
+            columns = dict(zip(_table_names(path, header, rows.shape[1]), rows.T, strict=True))
+            fields = columns["E/N"]
+        else:
+            listed = _LISTED.match(above[-2]) if len(above) > 1 else None
+            if listed and not re.match(r"Rate co\w+ \(m3/s\)", title):
+                continue
+            fields, columns = rows[:, 0], {listed[1] if listed else title: rows[:, 1]}
+            if _ENERGY.match(header):
+                if re.match(r"Electric field\s*/\s*N|E/N", title):
+                    swarm.field_by_energy = rows[:, 0], rows[:, 1]
+                fields = _fields_at(path, rows[:, 0], swarm)
+        for name, values in columns.items():
             curves = swarm.rates if name in swarm.processes else swarm.transport
-            if legend.get(name, name) in curves and name in swarm.processes:
+            if name in swarm.rates:
                 raise InputError(f"{path} holds several runs: {name} comes twice. Keep one run.")
             curves.setdefault(legend.get(name, name), (fields, values))
     if not swarm.rates:
         raise InputError(
-            f"{path} holds no rate coefficients against E/N. Give the output of BOLSIG+ with rate "
-            "coefficients included, not its cross sections."
+            f"{path} holds no rate coefficients against E/N or mean energy. Give the output of "
+            "BOLSIG+ with rate coefficients included, not its cross sections."
         )
     return swarm

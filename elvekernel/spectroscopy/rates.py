@@ -25,6 +25,9 @@ UNITS = dict.fromkeys([*STATES, "ionisation", "attachment"], "m3 s-1") | {"mobil
 _FNS_MEANINGS = ("emission", "state")
 SHIPPED = {"phelps": "emission", "ist-lisbon": "state"}
 _PHELPS_THRESHOLDS = {7.35, 7.36, 11.03}
+# Where the shipped tables end, far above the fields of elves and halos. Every resampling of a table
+# is laid out for this range, and a table that goes further gets more points, not coarser ones.
+USUAL_TOP_TD = 1500.0
 
 
 def _dataset(field: Floats, columns: Mapping[str, Floats], **details: object) -> xr.Dataset:
@@ -73,7 +76,7 @@ def _transport(swarm: SwarmFile, field: Floats) -> dict[str, Floats]:
                 return values
         return None
 
-    mobility = curve("Mobility *N", "muN")
+    mobility = curve("Mobility *N", "Mobility x N", "muN")
     columns = {"mobility": mobility}
     for name, frequency, townsend in (
         ("ionisation", "Total ionization freq", "alpha/N"),
@@ -85,6 +88,33 @@ def _transport(swarm: SwarmFile, field: Floats) -> dict[str, Floats]:
     return {name: values for name, values in columns.items() if values is not None}
 
 
+def _guess_fns_meaning(path: PathLike, swarm: SwarmFile, process: str | None) -> str:
+    """Phelps's set is known by its thresholds or labels. For any other, the guess is announced."""
+    thresholds = {known.threshold_ev for known in swarm.processes.values()}
+    labels = {known.product for known in swarm.processes.values()}
+    if thresholds >= _PHELPS_THRESHOLDS or labels >= {"N2(C3)", "N2(SUM)"}:
+        return "emission"
+    if process is not None:
+        message = (
+            f"{path} is not Phelps's set, so {process} is taken to make the whole state N2+(B). "
+            "If it is the 391.4 nm emission, fields from FNS are about 20% too high. Give "
+            "fns_cross_section (--fns-cross-section) as 'state' or 'emission'."
+        )
+        warnings.warn(message, ElveWarning, stacklevel=3)
+    return "state"
+
+
+def _warn_of_error_codes(path: PathLike, swarm: SwarmFile) -> None:
+    fields, codes = swarm.transport.get("Error code", np.empty((2, 0)))
+    marked = fields[(codes != 0) & (fields <= USUAL_TOP_TD)]
+    if marked.size:
+        message = (
+            f"In {path}, BOLSIG+ gave an error code at {marked.size} fields from {marked.min():g} "
+            f"to {marked.max():g} Td. Their rates are used as they are: check that run."
+        )
+        warnings.warn(message, ElveWarning, stacklevel=3)
+
+
 def read_bolsig(
     path: PathLike,
     *,
@@ -93,10 +123,21 @@ def read_bolsig(
 ) -> xr.Dataset:
     """A table like `rate_table`'s from the output of BOLSIG+. States that it lacks are left out.
 
-    processes: the file's own number for a state that is ambiguous, such as {"B": "C14"}. The
-        states are B, C, a, E and N2pB.
-    fns_cross_section: what the 18.8 eV cross section is: "emission" at 391.4 nm, as in Phelps's
-        set, or the whole "state". By default "emission" only for a file with Phelps's thresholds.
+    Parameters
+    ----------
+    path : str or path-like
+        Tables, or blocks against E/N or mean energy. Echoed cross sections are passed over.
+    processes : mapping, optional
+        The file's own number for a state that is ambiguous, such as {"B": "C14"}. The states are
+        B, C, a, E and N2pB.
+    fns_cross_section : {"emission", "state"}, optional
+        What the 18.8 eV cross section is: the emission at 391.4 nm, or the whole state. By default
+        "emission" for a file with Phelps's thresholds, and else "state", with a warning.
+
+    Returns
+    -------
+    xarray.Dataset
+        The rates on `field`, in Td.
     """
     swarm, names = read_swarm(path), [name[2:] for name in STATES]
     chosen = {f"k_{one_of('state', s, names)}": key for s, key in (processes or {}).items()}
@@ -130,14 +171,12 @@ def read_bolsig(
             f"{path}: {key} reaches {swarm.rates[key][1].max():g} m³/s, which no rate does. The "
             "file is cut short or in other units: export it again."
         )
+    if fns_cross_section is None:
+        fns_cross_section = _guess_fns_meaning(path, swarm, chosen.get("k_N2pB"))
+    _warn_of_error_codes(path, swarm)
     if abs(swarm.fractions.get("N2", N2_FRACTION) - N2_FRACTION) > 0.03:
         message = f"{path} is for a gas with {swarm.fractions['N2']:.0%} N2, not for air."
         warnings.warn(message, ElveWarning, stacklevel=2)
-    if fns_cross_section is None:
-        known = {process.threshold_ev for process in swarm.processes.values()}
-        labels = {process.product for process in swarm.processes.values()}
-        phelps = known >= _PHELPS_THRESHOLDS or labels >= {"N2(C3)", "N2(SUM)"}
-        fns_cross_section = _FNS_MEANINGS[not phelps]
     columns = {name: swarm.rates[key][1] for name, key in chosen.items()} | _transport(swarm, field)
     table = _dataset(
         field, columns, rates=Path(path).name, processes=chosen,
@@ -182,8 +221,15 @@ def resolve_rates(rates: Rates) -> xr.Dataset:
     return rates
 
 
+def field_grid(lowest: float, highest: float, points: int) -> Floats:
+    """Fields even in their logarithm: this many up to USUAL_TOP_TD, and as densely beyond it."""
+    if highest > USUAL_TOP_TD > 2 * lowest:
+        points = round(points * np.log(highest / lowest) / np.log(USUAL_TOP_TD / lowest))
+    return np.geomspace(lowest, highest, points)
+
+
 def coefficient(rates: xr.Dataset, name: str, field: Floats, purpose: str) -> Floats:
-    """A column at other fields: a monotone cubic in the logarithms, and zero below its onset."""
+    """A column at other fields: a monotone cubic in the logarithms, and zero next to a zero."""
     from scipy.interpolate import PchipInterpolator
 
     if name not in rates:
@@ -197,9 +243,12 @@ def coefficient(rates: xr.Dataset, name: str, field: Floats, purpose: str) -> Fl
             f"lacks: {cause}"
         )
     known, values = rates.field.values, rates[name].values
-    first = known.size - int(np.argmin(np.r_[values[::-1] > 0, False]))
-    if first > known.size - 2:
-        return np.zeros_like(field)
-    curve = PchipInterpolator(np.log(known[first:]), np.log(values[first:]))
-    inside = np.exp(curve(np.log(np.clip(field, known[first], known[-1]))))
-    return np.where((field >= known[first]) | (first == 0 and name == "mobility"), inside, 0.0)
+    held = np.clip(field, known[0] if name == "mobility" else 0.0, known[-1])
+    result = np.zeros(held.shape)
+    positive_runs = np.flatnonzero(np.diff(np.r_[False, values > 0, False])).reshape(-1, 2)
+    for first, end in positive_runs:
+        if end - first > 1:
+            curve = PchipInterpolator(np.log(known[first:end]), np.log(values[first:end]))
+            inside = (held >= known[first]) & (held <= known[end - 1])
+            result[inside] = np.exp(curve(np.log(held[inside])))
+    return result

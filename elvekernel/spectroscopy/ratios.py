@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..kernels.jit import Floats
 from ..kernels.spectra import look_up
 from ..status import Status, status_attributes
-from .rates import Rates, coefficient, resolve_rates
+from .rates import USUAL_TOP_TD, Rates, coefficient, field_grid, resolve_rates
 
 Pair = tuple[str, str]
 MODELS = ("peak", "uniform")
@@ -46,13 +46,21 @@ def _level_coefficient(band: str, rates: xr.Dataset, constants: Constants, field
     return level_share(band, rates, constants) * coefficient(rates, COLUMNS[band], field, band)
 
 
+def _before_repeats(field: Floats, ratio: Floats) -> slice:
+    """Up to where the curve, past USUAL_TOP_TD, comes back to ratios that it has had. Fields that
+    no event reaches would otherwise make those ratios ambiguous."""
+    highest, lowest = np.maximum.accumulate(ratio)[:-1], np.minimum.accumulate(ratio)[:-1]
+    repeats = (field[1:] > USUAL_TOP_TD) & (ratio[1:] <= highest) & (ratio[1:] >= lowest)
+    return slice(int(repeats.argmax()) + 1 if repeats.any() else None)
+
+
 def ratio_curve(
     pair: Pair, model: str, rates: xr.Dataset, constants: Constants, field_range_td: Any,
     cascade: float = 0.0,
 ) -> tuple[Floats, Floats]:  # fmt: skip
     """Fields and their ratios. `cascade` times the production of SPS is added to that of FPS."""
-    field = np.geomspace(max(rates.field.values[0], 10.0), rates.field.values[-1], _POINTS)
-    productions, usable = [], np.ones(_POINTS, bool)
+    field = field_grid(max(rates.field.values[0], 10.0), rates.field.values[-1], _POINTS)
+    productions, usable = [], np.ones(field.size, bool)
     for band in pair:
         rate = _level_coefficient(band, rates, constants, field)
         if band == "FPS" and cascade:
@@ -75,7 +83,9 @@ def ratio_curve(
             f"The rate table has no rates for {'/'.join(pair)} between {low:g} and {high:g} Td. "
             "Widen field_range_td, or use a table that reaches higher fields."
         )
-    return field[usable], productions[0][usable] / productions[1][usable]
+    field, ratio = field[usable], productions[0][usable] / productions[1][usable]
+    kept = _before_repeats(field, ratio) if field_range_td is None else slice(None)
+    return field[kept], ratio[kept]
 
 
 @dataclass(frozen=True)
@@ -133,7 +143,8 @@ def production_ratio(
         peak field (eq. production_ratio).
     """
     bands, table = checked_pair(pair), resolve_rates(rates)
-    field, ratio = ratio_curve(bands, model, table, checked_constants(constants), None)
+    whole = _LEAST_FIELD, table.field.values[-1]
+    field, ratio = ratio_curve(bands, model, table, checked_constants(constants), whole)
     details = provenance(
         units="1", pair="/".join(bands), model=model, rates=table.attrs.get("rates")
     )

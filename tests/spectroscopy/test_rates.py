@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 
 import elvekernel as ek
 from elvekernel.spectroscopy.rates import coefficient
+from tests.support.bolsig import TABLE, blocks, widened
 
 NAMES = ["k_B", "k_C", "k_a", "k_E", "k_N2pB", "mobility", "ionisation", "attachment"]
 MAIN = "bolsig/phelps_air_lxcat_online_v2016_table.txt"
@@ -115,3 +118,80 @@ def test_a_table_survives_netcdf(tmp_path):
     xr.testing.assert_equal(
         ek.production_ratio(rates=tmp_path / "rates.nc"), ek.production_ratio(rates="ist-lisbon")
     )
+
+
+@pytest.mark.parametrize("echo", [False, True])
+@pytest.mark.parametrize("energy", [False, True])
+@pytest.mark.parametrize("fit", [False, True])
+@pytest.mark.parametrize("processes", [None, {"B": "C1", "C": "C4", "N2pB": "C6"}])
+def test_every_layout_of_blocks_gives_the_same_table(tmp_path, echo, energy, fit, processes):
+    (tmp_path / "rates.dat").write_text(blocks(echo=echo, energy=energy, fit=fit))
+    table = ek.read_bolsig(tmp_path / "rates.dat", processes=processes)
+    xr.testing.assert_allclose(table, TABLE[NAMES[:6]], rtol=1e-9, atol=0)
+    assert table.fns_cross_section == "emission"
+    ratio = float(ek.production_ratio().interp(field=300))
+    assert ek.field_from_ratio(ratio, rates=table).field == pytest.approx(300, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (blocks(energy=True).replace("Electric field / N", "Power"), "against mean energy"),
+        (blocks(energy=True).rstrip().rpartition("\n")[0], "cut short"),
+        (blocks(energy=True) * 2, "several runs"),
+        (blocks(echo=True).partition("E/N (Td)")[0], "no rate coefficients"),
+    ],
+    ids=["no fields", "cut", "twice", "echo alone"],
+)
+def test_blocks_that_cannot_be_used(tmp_path, text, message):
+    (tmp_path / "rates.dat").write_text(text)
+    with pytest.raises(ek.InputError, match=message):
+        ek.read_bolsig(tmp_path / "rates.dat")
+
+
+def test_a_guess_at_the_ion_cross_section_is_announced(tmp_path):
+    path = tmp_path / "rates.dat"
+    path.write_text(blocks().replace("7.36 eV", "7.80 eV"))
+    with pytest.warns(ek.ElveWarning, match="C6 is taken to make the whole state"):
+        assert ek.read_bolsig(path).fns_cross_section == "state"
+    assert ek.read_bolsig(path, fns_cross_section="emission").fns_cross_section == "emission"
+
+
+def test_the_solvers_error_codes_are_passed_on(tmp_path):
+    (tmp_path / "rates.dat").write_text(blocks() + "E/N (Td)\tError code\n100\t0\n200\t-1\n")
+    with pytest.warns(ek.ElveWarning, match="error code at 1 fields from 200"):
+        ek.read_bolsig(tmp_path / "rates.dat")
+
+
+def test_real_output_with_an_echo_and_fields_to_2e6_td(reference):
+    table = ek.read_bolsig(reference / "bolsig/air_v2019_echo_wide.dat")
+    row = table.sel(field=232.2)
+    assert (row.k_B, row.k_C, row.k_a) == (0.7847e-15, 0.1152e-14, 0.4351e-15)
+    assert table.field[-1] == 2e6
+    for pair, field in (("SPS/FPS", 147.5), ("SPS/LBH", 59.48), ("FPS/LBH", 93.66)):
+        ratio = ek.production_ratio(pair, model="uniform", rates=table).interp(field=field)
+        found = ek.field_from_ratio(float(ratio), pair, model="uniform", rates=table)
+        assert found.field == pytest.approx(field, rel=1e-3)
+
+
+@given(st.floats(1600, 2e6), st.sampled_from(["FNS/SPS", "SPS/LBH"]), st.floats(50, 90))
+def test_far_rows_do_not_change_a_field(top, pair, field):
+    wide = widened(top)
+    wide.k_C[-1] *= 1e-3  # so that SPS/LBH comes back through all its values
+    ratio = float(ek.production_ratio(pair).interp(field=field))
+    usual, found = (ek.field_from_ratio(ratio, pair, rates=t) for t in ("phelps", wide))
+    np.testing.assert_allclose(found.field, usual.field, rtol=1e-3)
+
+
+def test_a_wide_table_gives_fields_beyond_the_usual():
+    wide = widened(1e4)
+    ratio = float(ek.production_ratio(rates=wide).interp(field=2000))
+    assert ek.field_from_ratio(ratio, rates=wide).field == pytest.approx(2000, rel=1e-3)
+
+
+@pytest.mark.parametrize("row", [-1, -3])
+def test_a_zero_at_a_high_field_leaves_the_rates_below_it(row):
+    table, fields = ek.rate_table(), np.array([80.0, 150.0, 300.0])
+    expected = coefficient(table, "attachment", fields, "")
+    table.attachment[row] = 0
+    np.testing.assert_array_equal(coefficient(table, "attachment", fields, ""), expected)
