@@ -11,10 +11,12 @@ import xarray as xr
 from .._checks import one_of
 from .._labels import groups, provenance
 from .._lazy import blockwise, is_lazy
+from .._units import RATE
 from ..bands import Constants, cascade_to_b3, checked_constants
 from ..errors import ElveWarning, InputError
 from ..kernels.jit import Floats
 from ..status import Status, status_attributes
+from .highest import highest_field, why_lower_bound
 from .production import (
     LAZY_ARGUMENTS,
     Productions,
@@ -22,7 +24,7 @@ from .production import (
     present_bands,
     solve_productions,
 )
-from .rates import SHIPPED, Rates, resolve_rates
+from .rates import SHIPPED, Rates, field_grid, resolve_rates
 from .ratios import COLUMNS, LEAST_SENSITIVITY, PAIRS, Lookup, Pair, checked_pair, ratio_curve
 
 EVENTS = ("elve", "halo")
@@ -30,7 +32,8 @@ _LEAST_SIGMAS = 3.0  # of each production rate
 _WIDEST_INTERVAL = 0.25  # one standard deviation of the field, relative to it
 _CANCELLED = 0.05  # a rate below this share of its terms is their error
 _CURVE_POINTS = 200
-_UNITS = {"ratio": "1", "ratio_std": "1", "sensitivity": "1"}
+_NUMBERS = ("ratio", "ratio_std", "sensitivity", "highest_is_lower_bound", "may_be_higher")
+LOWER_BOUND = "The highest field is only a lower bound"
 
 
 def _pairs(pair: Any, bands: list[str], rates: xr.Dataset, halo: bool) -> tuple[list[Pair], bool]:
@@ -87,6 +90,16 @@ def _read_off(
     }
 
 
+def _warn_of_lower_bounds(result: xr.Dataset) -> None:
+    """For one event, if no pair gives its highest field outright. Batches have only variables."""
+    bounds = result.highest_is_lower_bound
+    if bounds.dims != ("pair",) or not 0 < bounds.sum() == result.highest_field.count():
+        return
+    bounded = (result.isel(pair=k) for k in np.flatnonzero(bounds))
+    causes = "; ".join(f"for {one.pair.item()}, {why_lower_bound(one)}" for one in bounded)
+    warnings.warn(f"{LOWER_BOUND}: {causes}.", ElveWarning, stacklevel=3)
+
+
 def reduced_field(
     bands: xr.Dataset,
     *,
@@ -118,12 +131,15 @@ def reduced_field(
         default each band's attribute of that name says so, and without one they include it.
     smoothing_s: width of a running mean, the same for all bands. By default three samples or
         30 µs, whichever is less, and none for inverted or simulated bands.
-    field_range_td: where to look; by default from 30 Td to the table's end.
+    field_range_td: where to look; by default from 30 Td to the table's end, but past 1500 Td only
+        for ratios that no lower field gives.
     least_sensitivity: a flatter ratio gives no field.
 
     Returns `field`, `field_std`, the 68% interval `field_low` to `field_high`, `ratio`,
     `ratio_std`, `sensitivity` and `status`; and the curve `model_ratio` on `model_field`.
-    Where `status` is not OK the fields are NaN.
+    Where `status` is not OK the fields are NaN. `highest_field` is the greatest of the others, and
+    `highest_is_lower_bound` is 1 if samples without a field may hide a higher one;
+    `may_be_higher` marks those samples.
     """
     options = {name: value for name, value in locals().items() if name not in LAZY_ARGUMENTS}
     present, table = present_bands(bands), resolve_rates(rates)
@@ -159,6 +175,8 @@ def reduced_field(
         return _read_off(solved, p, cascades * ("FPS" in p), lookup_for)
 
     found, other = [results(p, table) for p in pairs], None
+    for p, values in zip(pairs, found, strict=True):
+        values |= highest_field(values, solved.bands[p[0]], solved.bands[p[1]])
     if compare_rates is not False:
         unused = next(name for name in SHIPPED if name != table.attrs.get("rates"))
         other = resolve_rates(unused if compare_rates is True else compare_rates)
@@ -166,11 +184,13 @@ def reduced_field(
             values["field_other"] = results(p, other)["field"]
             values["field_spread"] = np.abs(values["field_other"] - values["field"])
 
-    variables, grid = {}, np.geomspace(30.0, table.field.values[-1], _CURVE_POINTS)
+    variables, grid = {}, field_grid(30.0, table.field.values[-1], _CURVE_POINTS)
     for name in found[0]:
-        details = status_attributes() if name == "status" else {"units": _UNITS.get(name, "Td")}
+        units = "1" if name in _NUMBERS else "Td"
+        details = status_attributes() if name == "status" else {"units": units}
         stacked = np.stack([columns[name] for columns in found], axis=1)
-        variables[name] = solved.cases.label(stacked, "pair", solved.axis, **details)
+        dims = ("pair", solved.axis) if stacked.ndim == 3 else ("pair",)
+        variables[name] = solved.cases.label(stacked, *dims, **details)
     typical = float(np.median(np.nan_to_num(cascades)))
     curves = [
         np.log(ratio_curve(p, model, table, kinetics, field_range_td, typical)) for p in pairs
@@ -189,4 +209,14 @@ def reduced_field(
         other_rates=None if other is None else other.attrs.get("rates"), **solved.details,
     )  # fmt: skip
     result = xr.Dataset(variables, coords, details)
+    _warn_of_lower_bounds(result)
     return result if several else result.isel(pair=0)
+
+
+def check_options(bands: list[str], *, inverted: bool, **options: Any) -> None:
+    """Refuse what `reduced_field` would refuse for these bands, before the work of getting them."""
+    time, marks = 1e-5 * np.arange(8), {"units": RATE, "decay_removed": int(inverted)}
+    dark = xr.Dataset({band: ("time", np.zeros(time.size), marks) for band in bands})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ElveWarning)
+        reduced_field(dark.assign_coords(time=time), **options)

@@ -76,9 +76,10 @@ def test_statuses_in_place_of_clipped_values():
     result = ek.field_from_ratio([1e-30, 1e3, 0, -1, np.inf, np.nan])
     assert result.status.values.tolist() == [ek.Status.OUT_OF_RANGE] * 5 + [ek.Status.BAD_INPUT]
     assert result.field.isnull().all()
-    hot = ek.reduced_field(
-        light(TIME, lambda t: OWN(600.0)), pair=["SPS/FPS", "SPS/LBH"], model="uniform"
-    ).sel(BRIGHT)
+    with pytest.warns(ek.ElveWarning, match="only a lower bound"):
+        hot = ek.reduced_field(
+            light(TIME, lambda t: OWN(600.0)), pair=["SPS/FPS", "SPS/LBH"], model="uniform"
+        ).sel(BRIGHT)
     assert (hot.status.T == [ek.Status.TOO_FLAT, ek.Status.NOT_MONOTONIC]).all()
     assert hot.field.isnull().all()
 
@@ -250,3 +251,46 @@ def test_the_command(run, tmp_path):
     run("field halo.csv --event halo --model uniform --pair FNS/SPS -o h.nc", channels)
     assert ek.load("h.nc").field.median() == pytest.approx(200, rel=0.03)
     assert "--offset-km" in run("field halo.csv", channels, status=2).stderr
+
+
+CHANNELS = "--photometer GLIMS/PH2 --photometer GLIMS/PH6 --offset-km 60 --observer-altitude-km 420"
+
+
+def test_the_command_names_the_columns(run, tmp_path):
+    columns = {
+        f"{c.wavelength_nm:.0f} nm (photons/m2/s)": s.reset_coords(drop=True)
+        for c, s in recordings("halo").items()
+    }
+    xr.Dataset(columns).to_dataframe().rename_axis("time (s)").to_csv(tmp_path / "halo.csv")
+    start = "field halo.csv --event halo --effective-area-m2 2e-3 --transmittance 0.7,0.9"
+    first, second = run(start, "--photometer GLIMS/PH6 --photometer GLIMS/PH2").stdout.split("\n")[
+        :2
+    ]
+    assert first.startswith("GLIMS/PH6") and "392 nm" in first
+    assert second.startswith("GLIMS/PH2") and "337 nm" in second
+    twice = run(start, "--photometer GLIMS/PH6=1 --photometer GLIMS/PH2=1", status=1)
+    assert "would both read" in twice.stderr
+    text = (tmp_path / "halo.csv").read_text()
+    (tmp_path / "halo.csv").write_text(text.replace("337 nm", "777 nm"))
+    misnamed = "--photometer GLIMS/PH6=2 --photometer GLIMS/PH2=1"
+    assert "--trust-photometer" in run(start, misnamed, status=1).stderr
+    assert "FNS/SPS" in run(start, misnamed, "--trust-photometer --resample").stdout
+
+
+@pytest.mark.parametrize(
+    ("option", "status", "message"),
+    [
+        ("--pair FNS/SSP", 1, "'SSP' is not known"),
+        ("--pair FNS/LBH", 1, "needs LBH"),
+        ("--rates phelbs", 1, "Did you mean 'phelps'"),
+        ("--altitude-km 88000", 1, "in km"),
+        ("--smoothing-s 30", 1, "in seconds"),
+        ("--decay-included", 1, "decay_removed"),
+        ("--photometer GLIMS/PH2", 1, "not the only one"),
+        ("--process B", 2, "STATE=ID"),
+        ("--fns-cross-section state", 2, "BOLSIG+ file"),
+        ("--plot field.txt", 1, "picture"),
+    ],
+)
+def test_options_are_checked_before_any_file_is_read(run, option, status, message):
+    assert message in run("field absent.csv", CHANNELS, option, status=status).stderr
