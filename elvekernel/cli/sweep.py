@@ -1,5 +1,6 @@
 """`elvekernel sweep`."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -34,7 +35,11 @@ def _client(address: str | None) -> Iterator[Any]:
             f"No scheduler answers at {address} ({error}). Check the address."
         ) from None
     with client:
-        yield client
+        try:
+            yield client
+        finally:
+            if client.status != "running":  # closing it would log its failed attempt to reconnect
+                logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
 
 
 def _print_estimate(plan: Any) -> None:
