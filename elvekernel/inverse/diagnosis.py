@@ -37,9 +37,9 @@ _CAVEATS = {
     ),
     Flag.RANK_BY_GCV: "no rank met the discrepancy rule, so GCV chose it",
     Flag.LOW_CHI2: (
-        "reduced χ² is far below one: the samples scatter less than photon noise would make them, "
-        "so the intervals do not hold. Check the column, its units and the effective area, and "
-        "whether the signal was smoothed or is free of noise"
+        "the likelihood fit's reduced χ² is far below one: the samples scatter less than photon "
+        "noise, so the intervals do not hold. Check the column, its units and the effective area, "
+        "and whether the signal was smoothed or is free of noise"
     ),
     Flag.RESAMPLED: (
         "the signal was resampled, so its samples are not independent counts: χ², the "

@@ -21,7 +21,7 @@ from .clock import birth_in_seconds
 from .diagnosis import report
 from .recording import check_observer, checked_signal, inherited, known_values, record
 from .response import DEFAULT_DURATION, Cells, build_model
-from .results import Results
+from .results import Results, is_low
 from .settings import DEFAULT_THRESHOLD, Settings, pulse_options
 
 
@@ -50,7 +50,10 @@ def _invert(
             results.status[members] = Status.NOT_IN_VIEW
             continue
         known = np.floor(births[members]) + phases[first], backgrounds[members]
-        results.add(members, model, *settings.fit(model, data.counts, data.rows[members], *known))
+        fits = settings.fit_poisson(model, data.counts, data.rows[members], *known)
+        # Judged before "hanson" refits, as its rank is chosen to bring χ² to one.
+        results.low_chi2[members] = is_low(fits.summary)
+        results.add(members, model, fits, settings.refit(model, fits))
 
     time, lightning = time_axis("time", signal.time), channel.band != "LBH"
     fit = results.dataset(data, time, flux_per_count, rates, cells.width, lightning, not last_cell)

@@ -32,12 +32,13 @@ def is_poor(chi2: Any, sigmas: Any) -> Any:
     return (chi2 > _POOR_CHI2) & (sigmas > _POOR_SIGMAS)
 
 
-def is_low(chi2: Floats, sigmas: Floats) -> NDArray[np.bool_]:
-    """From the results of `kernels.poisson.misfit`, whose variance allows for low counts.
+def is_low(summary: Floats) -> NDArray[np.bool_]:
+    """Whether each row's χ² is too low, by a variance that allows for few counts.
 
     χ² cannot fall below zero, so its lower tail is far from normal. Its cube root is close to
     normal (Wilson and Hilferty 1931), with a third of the standard deviation.
     """
+    chi2, sigmas = summary[:, records.CHI2], summary[:, records.CHI2_EXCESS]
     low = (chi2 < _LOW_CHI2) & (sigmas < 0)
     spread = (chi2[low] - 1) / sigmas[low] / 3
     low[low] = np.cbrt(chi2[low]) < 1 - spread**2 - _POOR_SIGMAS * spread
@@ -62,7 +63,7 @@ def flags_of(summary: Floats, lightning: bool, others: Any) -> NDArray[np.int32]
         Flag.AFTERGLOW: summary[:, records.AFTERGLOW] > _POOR_SIGMAS,
         Flag.DRIFT: np.abs(summary[:, records.DRIFT]) > 0,
         Flag.DOUBLET: summary[:, records.DOUBLET] > 0,
-        Flag.LOW_CHI2: is_low(summary[:, records.CHI2], summary[:, records.CHI2_EXCESS]),
+        Flag.LOW_CHI2: is_low(summary),
     }
     own = np.sum([int(flag) * holds for flag, holds in conditions.items()], 0)
     return np.asarray(own | others, np.int32)
@@ -118,6 +119,7 @@ class Results:
         self.scale, self.by_gcv = np.full(cases.size, np.nan), np.zeros(cases.size)
         self.source, self.source_std, self.visible = np.full((3, cases.size, cells), np.nan)
         self.singular_values, self.picard = np.full((2, cases.size, cells * hanson), np.nan)
+        self.low_chi2 = np.zeros(cases.size, bool)
         self.windows: list[Window] = []
 
     def add(
@@ -185,6 +187,7 @@ class Results:
         variables |= {name: label(np.array(v), units=units) for name, (v, units) in scalars.items()}
         variables["status"] = label(self.status, **status_attributes())
         others = data.flags | (self.by_gcv > 0) * int(Flag.RANK_BY_GCV)
+        others |= self.low_chi2 * int(Flag.LOW_CHI2)
         variables["flags"] = label(flags_of(self.summary, lightning, others), **flag_attributes())
         centres = width * (np.arange(source.shape[1]) + 0.5)
         coords = {name: value for name, value in self.cases.coords.items() if name not in variables}

@@ -59,13 +59,24 @@ class Settings(NamedTuple):
         self, model: Model, counts: Floats, rows: Integers, births: Floats, backgrounds: Floats
     ) -> tuple[Fits, Spectra | None]:
         """The arguments are those of `fit_records`."""
+        fits = self.fit_poisson(model, counts, rows, births, backgrounds)
+        return fits, self.refit(model, fits)
+
+    def fit_poisson(
+        self, model: Model, counts: Floats, rows: Integers, births: Floats, backgrounds: Floats
+    ) -> Fits:
+        """The first step of both methods."""
         fits, options = model.empty_fits(rows.size), self.options
         if options.total_cells >= 0:
             options = options._replace(total_cells=max(options.total_cells - model.cells.start, 0))
         fit_records(counts, rows, births, backgrounds, model.response, options, fits)
+        return fits
+
+    def refit(self, model: Model, fits: Fits) -> Spectra | None:
+        """The second step of "hanson", which replaces the fits."""
         if not self.hanson:
-            return fits, None
+            return None
         values, picard = np.full((2, *fits.source.shape), np.nan)
-        spectra = Spectra(values, picard, np.zeros(rows.size))
+        spectra = Spectra(values, picard, np.zeros(len(values)))
         refit_records(model.response, fits, self.rule, spectra)
-        return fits, spectra
+        return spectra

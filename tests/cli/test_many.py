@@ -53,7 +53,7 @@ def two_files(run, examples):
         ("invert", "--units furlongs", "furlongs"),
         ("invert", "--encoding klingon", "klingon"),
         ("invert", "--delimiter ab", "delimiter='ab'"),
-        ("invert", "--tilt-deg 170 --fov-deg 1", "field"),
+        ("invert", "--tilt-deg 170", "tilt_deg=170"),
         ("invert", "--plot b.csv", "must be a folder"),
         ("current", "--threshold-sigma 0", "threshold_sigma=0"),
         ("current", "--summary missing/table.csv", "missing"),

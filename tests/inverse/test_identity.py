@@ -1,5 +1,7 @@
 """Recordings that are not what the arguments say."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +9,7 @@ from scipy import stats
 import elvekernel as ek
 from elvekernel._identity import check_identity
 from elvekernel.inverse.results import is_low
+from elvekernel.kernels import records
 from tests.support.synthetic import FAST, GEOMETRY, PULSE, recording
 
 
@@ -44,7 +47,7 @@ def test_the_user_may_insist_on_one_photometer(signal):
         ek.invert(other, GEOMETRY, "ASIM/777")
 
 
-def accepts(signal, photometer, **attrs):
+def accepts(signal, photometer, /, **attrs):
     channel = ek.photometer(photometer) if isinstance(photometer, str) else photometer
     try:
         check_identity(signal.drop_attrs().assign_attrs(attrs), channel)
@@ -105,10 +108,11 @@ def test_an_unnamed_column_of_errors_has_a_low_chi2(signal, method):
     assert int(fit["flags"]) & ek.Flag.LOW_CHI2
 
 
-def test_a_stroke_fitted_without_noise_has_a_low_chi2():
-    clean = ek.observe(ek.simulate_elve(200), GEOMETRY, "ASIM/UV", time=np.arange(400) * 1e-5)
+def test_a_stroke_fitted_without_noise_has_a_low_chi2(signal):
+    with warnings.catch_warnings(action="ignore"):  # a ring fits a stroke's light poorly
+        clean = ek.fit_stroke(signal, GEOMETRY, "ASIM/UV").fitted.dropna("time")
     with pytest.warns(ek.ElveWarning, match="far below one"):
-        fit = ek.fit_stroke(clean + 4e10, GEOMETRY, "ASIM/UV")
+        fit = ek.fit_stroke(clean, GEOMETRY, "ASIM/UV")
     assert int(fit["flags"]) & ek.Flag.LOW_CHI2
 
 
@@ -124,4 +128,9 @@ def test_correct_fits_of_few_counts_have_no_low_chi2(background):
 @pytest.mark.parametrize("freedom", [20, 40, 100])
 def test_the_limit_follows_the_chi2_distribution(freedom):
     chi2 = stats.chi2.ppf([1e-8, 1e-5], freedom) / freedom
-    assert is_low(chi2, (chi2 - 1) * np.sqrt(freedom / 2)).tolist() == [True, False]
+    summary = np.zeros((2, records.COLUMNS))
+    summary[:, records.CHI2], summary[:, records.CHI2_EXCESS] = (
+        chi2,
+        (chi2 - 1) * np.sqrt(freedom / 2),
+    )
+    assert is_low(summary).tolist() == [True, False]
