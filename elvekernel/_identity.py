@@ -117,6 +117,10 @@ def check_identity(signal: xr.DataArray, photometer: Photometer) -> None:
         ours, theirs = (c.name + f" ({c.band})" * bool(c.band) for c in (given, stated))
         cause = f"states that it is from photometer {theirs.strip()}, but {ours} was given"
         _refuse(signal, photometer, cause, "Give its own photometer, or look for swapped files")
+    for key, unit in (("wavelength_nm", " nm"), ("wavelength", "")):
+        if key in signal.attrs and _names_other_light(f"{signal.attrs[key]}{unit}", photometer):
+            cause = f"states {key} = {signal.attrs[key]}, which is not the light of {given.name}"
+            _refuse(signal, photometer, cause, "Give its own photometer, or look for swapped files")
     column = str(signal.attrs.get("input_channel", ""))
     if _names_other_light(column, photometer):
         cause = f"was read from the column {column!r}, which is not the light of {given.name}"

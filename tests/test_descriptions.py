@@ -91,7 +91,7 @@ def test_spellings(texts, base, factor):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "a.u.", "MW/M2", "W/m2/sr", "min", "?W/m2", "1e-6 W/m2", "MS"]
+    "text", ["", "a.u.", "MW/M2", "W/m2/sr", "min", "?W/m2", "W/m2 x 1e6", "MS"]
 )
 def test_units_are_not_guessed(text):
     assert parse_unit(text) is None

@@ -6,8 +6,8 @@ import xarray as xr
 from ..errors import InputError
 from .atomic import PathLike
 from .columns import Table, option, words
-from .signals import curve_from_table
-from .tables import read_table
+from .curves import curve_from_table
+from .formats import open_table
 
 _ALTITUDE_WORDS = {"altitude", "alt", "height", "z", "h"}
 
@@ -37,7 +37,7 @@ def read_profile(
     units, altitude_units: such as "cm-3" and "km", where the header does not give them.
     layout: delimiter, decimal, encoding or sheet, as for `read_signal`.
     """
-    table = read_table(path, **layout)
+    table = open_table(path, **layout)
     if altitude_column is not None:
         height = table.find(altitude_column, "altitude_column")
     else:
@@ -71,4 +71,4 @@ def read_profile(
 
 def read_waveform(path: PathLike) -> xr.DataArray:
     """A current on `time`, from a table with units in its header."""
-    return curve_from_table(read_table(path), "time", ("A",), None, None)
+    return curve_from_table(open_table(path), "time", ("A",), None, None)

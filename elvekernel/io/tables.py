@@ -1,4 +1,4 @@
-"""Tables from text, spreadsheets, NumPy and MATLAB files, and to text."""
+"""Tables from text and spreadsheets, and to text."""
 
 import io
 import re
@@ -13,9 +13,10 @@ import pandas as pd
 from .._checks import one_of
 from .._labels import provenance
 from ..errors import InputError
+from .arrays import first_bytes
 from .atomic import PathLike, atomic_path
 from .columns import Table
-from .containers import first_bytes, read_matlab, read_numpy, spreadsheet_text
+from .containers import spreadsheet_text
 from .layout import COMMENT, MISSING, SPACES, Layout, is_value, sniff, split_line
 from .stamps import GLUE, glued
 from .text import existing_file, read_utf8
@@ -116,7 +117,7 @@ def read_table(
     path: PathLike, *, delimiter: str | None = None, decimal: str | None = None,
     encoding: str | None = None, sheet: str | None = None,
 ) -> Table:  # fmt: skip
-    """The table in a file, whose kind is told by its first bytes."""
+    """The table in a text file or a worksheet."""
     file = existing_file(path)
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
@@ -126,12 +127,7 @@ def read_table(
             raise InputError(
                 f"delimiter={delimiter!r} cannot be used. Give one character, 'tab' or 'space'."
             )
-    start = first_bytes(file)
-    if start.startswith(b"\x93NUMPY"):
-        return read_numpy(file)
-    if start.startswith(b"MATLAB") or file.suffix.lower() == ".mat":
-        return read_matlab(file, sheet)
-    if start.startswith(b"PK\x03\x04"):
+    if first_bytes(file).startswith(b"PK\x03\x04"):
         return _parse(file, spreadsheet_text(file, sheet), "\t", decimal)
     return _parse(file, read_utf8(file, encoding), delimiter, decimal)
 
