@@ -67,7 +67,8 @@ def command(
     from ..conversion import convert_signal
     from ..forward.noise import add_noise
     from ..forward.observation import observe
-    from ..io.netcdf import is_netcdf, load
+    from ..io.formats import is_true_netcdf
+    from ..io.netcdf import load
     from ..io.signals import read_source, write_signal
     from ..io.text import existing_file
     from ..plot.fits import plot_signal
@@ -78,7 +79,7 @@ def command(
     noise_settings = shared.take(options, "seed", "peak_counts", "background")
     noise = noise or bool(noise_settings)
     _check_options(geometry, photometer, output_units, noise_settings if noise else None, output)
-    event = load(file) if is_netcdf(existing_file(file)) and not layout else None
+    event = load(file) if is_true_netcdf(existing_file(file)) and not layout else None
     source = event if event is not None and "volume" in event else read_source(file, **layout)
     with compile_notice():
         signal = observe(source, geometry, photometer, **shared.given(options))
