@@ -11,6 +11,7 @@ from .production import Production
 
 # Light rises so steeply with the field that the field is highest within the light's half maximum.
 _BRIGHT = 0.5
+_LIT = 0.1  # of the peak; the ratio of a dimmer onset is mostly the error of dn/dt
 _SIGMAS = 2.0  # by which a ratio must fall short, to rule a higher field out
 _OFF_THE_CURVE = (Status.OUT_OF_RANGE, Status.TOO_FLAT, Status.NOT_MONOTONIC)
 
@@ -39,8 +40,8 @@ def highest_field(found: dict[str, Any], top: Production, bottom: Production) ->
     """From one pair's results and productions, all (case, sample).
 
     A sample without a field may hide a higher one if it is brighter than all that gave one; if it
-    is bright, and its noise leaves room for a ratio beyond that of the highest field; or if its
-    ratio is well measured and lies beyond.
+    is bright, and its noise leaves room for a ratio beyond that of the highest field; or if it is
+    lit, and its ratio is well measured and lies beyond.
     """
     field, ratio, status = found["field"], found["ratio"], found["status"]
     at = np.nan_to_num(field).argmax(axis=1, keepdims=True)
@@ -50,9 +51,10 @@ def highest_field(found: dict[str, Any], top: Production, bottom: Production) ->
     excess = np.sign(its_slope) * (top.rate - its_ratio * bottom.rate)
     ruled_out = excess < -_SIGMAS * np.sqrt(top.variance + its_ratio**2 * bottom.variance)
     failed, light = status != Status.OK, _brightness(top, bottom)
-    bright = light >= _BRIGHT * np.fmax.reduce(light, axis=1, keepdims=True)
+    peak = np.fmax.reduce(light, axis=1, keepdims=True)
+    bright, lit = light >= _BRIGHT * peak, light >= _LIT * peak
     brightest = light >= np.where(failed, -np.inf, light).max(axis=1, keepdims=True)
-    beyond = (excess > 0) & np.isin(status, _OFF_THE_CURVE)
+    beyond = lit & (excess > 0) & np.isin(status, _OFF_THE_CURVE)
     hiding = failed & (brightest | (bright & ~ruled_out) | beyond) & ~np.isnan(highest)
     return {
         "highest_field": highest[:, 0],
