@@ -169,7 +169,7 @@ class Recorder:
             "source": (
                 ("band", "emission_time"),
                 self.source.T[bands],
-                marks | {"decay_removed": 1},
+                marks | {"decay_removed": 1, "event": event},
             ),
             "field_distribution": (
                 ("time", "field_level"),

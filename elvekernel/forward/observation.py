@@ -158,6 +158,15 @@ def _from_volume(
     return cases, times, signal * channel.transmittance
 
 
+def refuse_halo(source: Any) -> None:
+    """A halo's `source` is its whole disc's light, which must not be taken for a ring's."""
+    if getattr(source, "attrs", {}).get("event") == "halo":
+        raise InputError(
+            "source is a halo's `source`, and a halo is no thin ring. Give the whole result of "
+            "simulate_halo."
+        )
+
+
 def passband_source(
     source: xr.DataArray, photometer: Photometer, whole_band: bool | None
 ) -> tuple[xr.DataArray, bool]:
@@ -234,6 +243,7 @@ def observe(
         whole_band, emitter = True, "volume"
         cases, times, signal = _from_volume(source, geometry, channel, time, cosine)
     else:
+        refuse_halo(source)
         (source, whole_band), emitter = passband_source(source, channel, whole_band), "ring"
         cases, times, signal = _from_ring(
             source, geometry, channel, time, whole_band, quenching, cosine, tolerance

@@ -19,7 +19,7 @@ from ..errors import ElveWarning, InputError
 from ..geometry import Geometry
 from ..io.resampling import RESAMPLED
 from ..photometers import Photometer, band_shares
-from ..spectroscopy.field import EVENTS, reduced_field
+from ..spectroscopy.field import EVENTS, check_options, reduced_field
 from ..status import Flag, Status
 from .clock import on_one_clock
 from .diagnosis import FitWarning, caveat, caveats
@@ -171,7 +171,9 @@ def field_from_signals(
         background.get(key) if isinstance(background, Mapping) else background for key in signals
     ]
     matrix, extra = unmixing(channels), {}
-    if one_of("event", event, EVENTS) == "halo":
+    inverted, names = one_of("event", event, EVENTS) != "halo", [str(c.band) for c in channels]
+    check_options(names, inverted=inverted, pair=pair, event=event, **options)
+    if not inverted:
         if inversion:
             raise InputError("A halo is not inverted. Leave the options of the inversion out.")
         lights, details = _direct(arrays, channels, levels), {"units": FLUX, "decay_removed": 0}

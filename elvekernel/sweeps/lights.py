@@ -19,7 +19,7 @@ from ..electrodynamics.medium import describe
 from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
 from ..forward.matrix import cell_edges
-from ..forward.observation import edges_around, passband_source
+from ..forward.observation import edges_around, passband_source, refuse_halo
 from ..forward.views import View
 from ..forward.volume import DIMENSIONS, STEP, Arrivals, Emitter, check_event
 from ..inverse.current import emitter_of, library_emitter
@@ -141,11 +141,8 @@ class Given:
             if event.volume.ndim > len(DIMENSIONS):
                 rings = "" if _is_halo(event) else ", or give the elves' thin rings: .source"
                 raise InputError(f"source holds several events. Sweep them one by one{rings}.")
-        elif _is_halo(source):
-            raise InputError(
-                "source is a halo's `source`, and a halo is no thin ring. Give the whole result "
-                "of simulate_halo."
-            )
+        else:
+            refuse_halo(source)
         ring = along("source", source if event is None else event.source, "emission_time").compute()
         scale = unit_of("The source", ring.attrs.get("units"), (RATE,)).factor
         time = time_axis("emission_time", ring.emission_time, 2)

@@ -42,7 +42,9 @@ def test_no_route_to_a_ring_is_advised_or_open(halo, run, tmp_path):
     with pytest.raises(ek.InputError, match=r"one by one\.$"):
         ek.sweep(**BASE, source=xr.concat([halo, halo], "event", data_vars="all"))
     with pytest.raises(ek.InputError, match="no thin ring"):
-        ek.sweep(**BASE, source=halo.source.assign_attrs(event="halo"))
+        ek.sweep(**BASE, source=halo.source)
+    with pytest.raises(ek.InputError, match="no thin ring"):
+        ek.observe(halo.source, ek.Geometry(80, 410), "ASIM/UV")
     ek.save(halo, "halo.nc")
     (tmp_path / "sweep.toml").write_text('source = {file = "halo.nc", channel = "source"}')
     assert "holds a halo" in run("sweep sweep.toml --dry-run", status=1).stderr
