@@ -6,11 +6,15 @@ their own jitted code. ``fastmath`` never includes the flags that would defeat `
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
+from numba.core import config
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
@@ -24,13 +28,50 @@ _DIGEST = hashlib.sha256(
 ).hexdigest()[:10]
 
 
+class _ForgivingCache(FunctionCache):
+    """A cache that is damaged or cannot be written costs a compilation, and nothing else."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:
+            self._forget()  # the index is written first, and must not promise what is not there
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
+
+
+class _Dispatcher(CPUDispatcher):
+    """Compiles under NUMBA_DISABLE_JIT too. Callers set that to trace their own code, and the
+    kernels' vector instructions have no meaning in plain Python."""
+
+    def enable_caching(self) -> None:
+        with suppress(RuntimeError):  # no folder is writable, so each process compiles in memory
+            self._cache = _ForgivingCache(self.py_func)
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock:
+            disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0  # type: ignore[attr-defined]
+            try:
+                return super().compile(signature)
+            finally:
+                config.DISABLE_JIT = disabled  # type: ignore[attr-defined]
+
+
 def _compile(function: _Function, fastmath: set[str], **options: Any) -> _Function:
     function.__qualname__ += f"_{_DIGEST}"
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, "_nrt": True, **options}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No writable cache folder: compile in memory.
-        return cast(_Function, numba.njit(**options)(function))
+    defaults = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": True}
+    dispatcher = _Dispatcher(function, {}, defaults | {"fastmath": fastmath} | options)
+    dispatcher.enable_caching()
+    return cast(_Function, dispatcher)
 
 
 def kernel(function: _Function) -> _Function:

@@ -56,6 +56,30 @@ def test_editing_a_callee_renews_the_cache(copy):
     assert abs(float(python(ENTRY, copy.parent)) / before - 1) > 0.1
 
 
+BACKEND = (
+    "import numpy as np; from elvekernel import backend; print(backend.kernel_entry("
+    "backend.make_ring(80, 410), 1.2e-3, 0.0, 1e-3))"
+)
+
+
+def right():
+    return pytest.approx(ek.kernel_matrix(GEOMETRY, [1.2e-3], [0, 1e-3]).item(), rel=1e-12, abs=0)
+
+
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    python(BACKEND, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+    index, data = next(tmp_path.rglob("*make_ring*.nbi")), next(tmp_path.rglob("*_entry*.nbc"))
+    index.write_bytes(b""), data.write_bytes(data.read_bytes()[:100])
+    assert float(python(BACKEND, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))) == right()
+    assert min(index.stat().st_size, data.stat().st_size) > 100
+
+
+def test_a_full_disk_and_disabled_jit(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048)); "
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "1"}
+    assert float(python(limit + ENTRY, tmp_path, **settings)) == right()
+
+
 def photons(seed):
     method = "hanson" if seed % 2 else "poisson"
     return float(ek.invert(recording(seed=seed), GEOMETRY, "ASIM/UV", method=method).photons)
