@@ -175,6 +175,7 @@ class Results:
         }
         if self.hanson:
             scalars["rank"] = (np.nan_to_num(column[records.PARAMETERS]).astype(np.int32), "1")
+            scalars["photons_bias"] = (column[records.TOTAL_BIAS] * rate * width, "photons")
             singular_values = self.singular_values / rate[:, None]
             variables["singular_values"] = label(singular_values, "component", units="s photons-1")
             variables["picard_coefficients"] = label(self.picard, "component", units="1")

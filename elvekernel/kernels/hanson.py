@@ -127,7 +127,8 @@ def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: in
         fits.fitted[k, i] = dot(rows[i], projection) + background
     if not math.isnan(summary[records.TOTAL]):
         total = source[int(summary[records.TOTAL_START]) : int(summary[records.TOTAL_STOP])].sum()
-        spread = math.hypot(summary[records.TOTAL_STD], total - summary[records.TOTAL])
+        summary[records.TOTAL_BIAS] = total - summary[records.TOTAL]
+        spread = math.hypot(summary[records.TOTAL_STD], summary[records.TOTAL_BIAS])
         summary[records.TOTAL], summary[records.TOTAL_STD] = total, spread
     summary[records.PARAMETERS] = kept
     summary[records.CHI2], summary[records.CHI2_EXCESS] = misfit(
