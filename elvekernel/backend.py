@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .errors import InputError
-from .kernels import exposure as _exposure
-from .kernels import ring as _ring
-from .kernels import sampling as _sampling
+from .kernels.constants import SPEED_OF_LIGHT
 from .kernels.jit import Floats, kernel
-from .kernels.ring import SPEED_OF_LIGHT, Ring
+from .kernels.ring import exposure_and_decay as _sampling
+from .kernels.ring import flat_earth as _ring
+from .kernels.ring import flat_exposure as _exposure
+from .kernels.ring.flat_earth import Ring
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -34,9 +35,13 @@ _MOST_ENTRIES = 2**29  # 4 GiB
 
 @kernel
 def make_ring(
-    offset_km: float, observer_altitude_km: float, elve_altitude_km: float = 88.0,
-    lightning_altitude_km: float = 0.0, fov_deg: float = 180.0, cosine: bool = False,
-) -> Ring:  # fmt: skip
+    offset_km: float,
+    observer_altitude_km: float,
+    elve_altitude_km: float = 88.0,
+    lightning_altitude_km: float = 0.0,
+    fov_deg: float = 180.0,
+    cosine: bool = False,
+) -> Ring:
     """A flat Earth and a circular nadir field, unlimited at 180°. The result is opaque."""
     if not 0.0 <= offset_km <= 8000.0:
         raise InputError("offset_km is not between 0 and 8000. Give it in km.")
@@ -127,9 +132,14 @@ def _check_shape(out: Floats, shape: tuple[int, ...]) -> None:
 
 @kernel
 def kernel_matrix(
-    ring: Ring, time: Floats, emission_edges: Floats, exposure_s: float = 0.0,
-    decay_rate_hz: float = math.inf, tolerance: float = 1e-6, out: Floats | None = None,
-) -> Floats:  # fmt: skip
+    ring: Ring,
+    time: Floats,
+    emission_edges: Floats,
+    exposure_s: float = 0.0,
+    decay_rate_hz: float = math.inf,
+    tolerance: float = 1e-6,
+    out: Floats | None = None,
+) -> Floats:
     """K (time, cell) in m-2, as `elvekernel.kernel_matrix` gives it, in `out` if there is one."""
     exposure, rate = float(exposure_s), float(decay_rate_hz)
     times, edges = _checked(
@@ -152,9 +162,15 @@ def kernel_matrix(
 
 @kernel
 def observe(
-    ring: Ring, time: Floats, emission_edges: Floats, source: Floats, exposure_s: float = 0.0,
-    decay_rate_hz: float = math.inf, tolerance: float = 1e-6, out: Floats | None = None,
-) -> Floats:  # fmt: skip
+    ring: Ring,
+    time: Floats,
+    emission_edges: Floats,
+    source: Floats,
+    exposure_s: float = 0.0,
+    decay_rate_hz: float = math.inf,
+    tolerance: float = 1e-6,
+    out: Floats | None = None,
+) -> Floats:
     """K @ source without forming K: photons/(m² s), from photons/s in each cell."""
     exposure, rate, rates = float(exposure_s), float(decay_rate_hz), source.astype(np.float64)
     times, edges = _checked(
@@ -181,9 +197,13 @@ def observe(
 
 
 def kernel_operator(
-    ring: Ring, time: Floats, emission_edges: Floats, exposure_s: float = 0.0,
-    decay_rate_hz: float = math.inf, tolerance: float = 1e-6,
-) -> "LinearOperator":  # fmt: skip
+    ring: Ring,
+    time: Floats,
+    emission_edges: Floats,
+    exposure_s: float = 0.0,
+    decay_rate_hz: float = math.inf,
+    tolerance: float = 1e-6,
+) -> "LinearOperator":
     """K as a SciPy LinearOperator with its adjoint. It stores only the band."""
     from .forward.operators import BandOperator, bare_operator
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import number, one_of
+from ._core.checks import number, one_of
 from .errors import InputError
 
 N2_FRACTION, O2_FRACTION = 0.8, 0.2  # of air, as in the rate tables

@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from typing import Any
 
-from ._checks import one_of, suggest, whole_number
+from ._core.checks import one_of, suggest, whole_number
 from .bands import BANDS
 from .errors import InputError
 from .photometers import Photometer
@@ -38,9 +38,12 @@ _MISSIONS: dict[str, dict[str, Any]] = {
 
 
 def _channel(
-    name: str, passband: tuple[float, float] | None, systems: dict[str, float], note: str = "",
+    name: str,
+    passband: tuple[float, float] | None,
+    systems: dict[str, float],
+    note: str = "",
     **figures: Any,
-) -> Photometer:  # fmt: skip
+) -> Photometer:
     """`systems` holds the share of each whole band system's photons that the passband accepts,
     the main one first. They are restated per photon of the one band that stands for the system."""
     figures = _MISSIONS[name.partition("/")[0]] | figures
@@ -149,8 +152,10 @@ def split_field(channel: Photometer | str, strips: int) -> list[Photometer]:
     width, height = whole.fov_deg[0], whole.fov_deg[1] / count
     return [
         replace(
-            whole, name=f"{whole.name}[{k}]", fov_deg=(width, height),
+            whole,
+            name=f"{whole.name}[{k}]",
+            fov_deg=(width, height),
             elevation_deg=whole.elevation_deg + height * (k + 0.5 - 0.5 * count),
         )
         for k in range(count)
-    ]  # fmt: skip
+    ]

@@ -4,10 +4,10 @@ from typing import Any
 
 import xarray as xr
 
+from ._core.inputs import files_behind, marked
+from ._core.labels import Parameter
+from ._core.units import FLUX, RATE, Unit, unit_of
 from ._identity import check_identity
-from ._inputs import files_behind, marked
-from ._labels import Parameter
-from ._units import FLUX, RATE, Unit, unit_of
 from .bands import BANDS
 from .catalogue import resolve
 from .errors import InputError

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ._checks import number, one_of, whole_number
-from ._labels import Cases, Parameter, parameter
+from ._core.checks import number, one_of, whole_number
+from ._core.labels import Cases, Parameter, parameter
 from .errors import InputError
 
 EARTH_RADIUS_KM = 6371.0
@@ -83,10 +83,17 @@ class Geometry:
 
     @classmethod
     def from_positions(
-        cls, *, stroke_latitude_deg: Any, stroke_longitude_deg: Any, observer_latitude_deg: Any,
-        observer_longitude_deg: Any, observer_altitude_km: Any, heading_deg: Any = None,
-        earth: str = "sphere", **others: Any,
-    ) -> "Geometry":  # fmt: skip
+        cls,
+        *,
+        stroke_latitude_deg: Any,
+        stroke_longitude_deg: Any,
+        observer_latitude_deg: Any,
+        observer_longitude_deg: Any,
+        observer_altitude_km: Any,
+        heading_deg: Any = None,
+        earth: str = "sphere",
+        **others: Any,
+    ) -> "Geometry":
         """From latitudes and longitudes on the sphere. Plain lists go together, along `event`.
 
         heading_deg: which way the boresight is tilted, and the top of the field lies, clockwise
@@ -146,9 +153,15 @@ def parameters(geometry: Geometry) -> dict[str, Parameter]:
 
 
 def offset_from_pixel(
-    column: float, row: float, *, pixels: int, fov_deg: float, observer_altitude_km: float,
-    altitude_km: float = 88.0, earth: str = "flat",
-) -> float:  # fmt: skip
+    column: float,
+    row: float,
+    *,
+    pixels: int,
+    fov_deg: float,
+    observer_altitude_km: float,
+    altitude_km: float = 88.0,
+    earth: str = "flat",
+) -> float:
     """The offset in km of what a square nadir camera shows at a pixel, counted from 0.
 
     pixels, fov_deg: along one side of the image, which has no distortion.

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import number, one_of
-from ._tables import air_density
+from ._core.checks import number, one_of
+from ._core.tables import air_density
 from .bands import BANDS
 from .errors import InputError
 

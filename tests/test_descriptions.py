@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import elvekernel as ek
-from elvekernel._units import parse_unit
+from elvekernel._core.units import parse_unit
 
 UNITS = st.sampled_from(["W m-2", "uW m-2", "counts", "photons s-1", "photons m-2 s-1"])
 

@@ -18,9 +18,17 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 LAYERS = [
-    "kernels", "forward", "io", "spectroscopy", "electrodynamics", "inverse", "sweeps", "accuracy",
-    "plot", "cli",
-]  # fmt: skip
+    "kernels",
+    "forward",
+    "io",
+    "spectroscopy",
+    "electrodynamics",
+    "inverse",
+    "sweeps",
+    "accuracy",
+    "plot",
+    "cli",
+]
 
 
 @pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")

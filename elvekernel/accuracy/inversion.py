@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blas import one_blas_thread
-from .._checks import increasing, whole_number
-from .._labels import Cases, provenance
-from .._progress import progress_bar
-from .._units import RATE, time_axis, unit_of
+from .._core.blas import one_blas_thread
+from .._core.checks import increasing, whole_number
+from .._core.labels import Cases, provenance
+from .._core.progress import progress_bar
+from .._core.units import RATE, time_axis, unit_of
 from ..catalogue import resolve
 from ..errors import ElveWarning, InputError
 from ..forward.noise import add_noise
@@ -21,8 +21,8 @@ from ..forward.observation import cell_means, edges_around, observe
 from ..forward.scenes import Field
 from ..forward.views import DEFAULT_TOLERANCE, views
 from ..geometry import Geometry, parameters
-from ..inverse.inversion import invert
-from ..inverse.settings import METHODS
+from ..inverse.source.invert import invert
+from ..inverse.source.settings import METHODS
 from ..kernels.jit import Floats
 from ..photometers import Photometer, attributes
 from .scoring import checked_answer, contenders, convergence_order

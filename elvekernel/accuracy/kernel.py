@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import increasing, whole_number
-from .._labels import Cases, provenance
-from .._progress import progress_bar
+from .._core.checks import increasing, whole_number
+from .._core.labels import Cases, provenance
+from .._core.progress import progress_bar
 from ..errors import InputError
 from ..geometry import Geometry, parameters
 from .rows import PLACES, Row, exact, make_row

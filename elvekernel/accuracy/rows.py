@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats
-from ..kernels.ring import SPEED_OF_LIGHT
 
 PLACES = ("typical", "first light", "roots on edges", "roots near edges", "field's edge")
 _DIGITS, _NODES = 50, 24

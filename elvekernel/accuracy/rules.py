@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats
-from ..kernels.ring import SPEED_OF_LIGHT, Ring, fill_bare, roots
+from ..kernels.ring.flat_earth import Ring, fill_bare, roots
 from .rows import Row
 
 Answer = tuple[Floats, int]

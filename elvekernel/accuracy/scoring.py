@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_of
+from .._core.checks import one_of
 from ..errors import InputError
 from ..kernels.jit import Floats
 

@@ -89,7 +89,7 @@ def print_cases(columns: Mapping[str, Any]) -> None:
     """Labelled arrays with one row a case; of very many, an even selection."""
     import xarray as xr
 
-    from .._labels import some_cases
+    from .._core.labels import some_cases
     from ..status import Status
 
     table = xr.Dataset(columns)

@@ -9,9 +9,15 @@ from . import recordings, simulate
 from .console import print_cases, print_table
 
 _COLUMNS = (
-    "status", "chi2_reduced", "peak_current_ka", "peak_current_low_ka", "peak_current_high_ka",
-    "offset_km", "offset_low_km", "offset_high_km",
-)  # fmt: skip
+    "status",
+    "chi2_reduced",
+    "peak_current_ka",
+    "peak_current_low_ka",
+    "peak_current_high_ka",
+    "offset_km",
+    "offset_low_km",
+    "offset_high_km",
+)
 
 
 def _interval(fit: Any, name: str, unit: str) -> str:
@@ -49,7 +55,7 @@ def _print(fit: Any, signal: Any) -> None:
 @simulate.atmosphere_options
 def command(files: tuple[Path, ...], **options: Any) -> None:
     """Fit the stroke's peak current to recordings of its elve."""
-    from ..inverse.strokes import fit_stroke
+    from ..inverse.stroke.fit_stroke import fit_stroke
     from ..plot.strokes import plot_stroke
 
     if options["fit_offset"] and isinstance(options["offset_km"], list):

@@ -50,7 +50,7 @@ def _read_channels(
 
 def _from_channels(files: tuple[Path, ...], texts: tuple[str, ...], options: dict[str, Any]) -> Any:
     from ..catalogue import photometer
-    from ..inverse.channels import field_from_signals, unmixing
+    from ..inverse.field_from_signals import field_from_signals, unmixing
     from ..spectroscopy.field import check_options
 
     if len(texts) < 2:
@@ -116,7 +116,7 @@ def _print(result: Any) -> None:
     """The highest field of each pair, and why any is only a lower bound."""
     import numpy as np
 
-    from .._labels import some_cases
+    from .._core.labels import some_cases
     from ..spectroscopy.highest import why_lower_bound
     from ..status import tally
 
@@ -174,9 +174,12 @@ def _print(result: Any) -> None:
 @click.option("--resample", is_flag=True, help="For digitised curves with irregular times.")
 @shared.trust_option
 def command(
-    files: tuple[Path, ...], photometer: tuple[str, ...], output: Path | None, plot: Path | None,
+    files: tuple[Path, ...],
+    photometer: tuple[str, ...],
+    output: Path | None,
+    plot: Path | None,
     **options: Any,
-) -> None:  # fmt: skip
+) -> None:
     """Read E/N from band ratios.
 
     FILES hold recordings, with --photometer for each channel. Without that option, one file holds

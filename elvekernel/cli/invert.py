@@ -17,7 +17,7 @@ def _rank(ctx: click.Context, param: click.Parameter, text: str | None) -> int |
 
 
 def _print_pulses(signal: Any, photometer: Any, settings: dict[str, Any]) -> None:
-    from ..inverse.pulses import find_pulses
+    from ..inverse.recordings.find_pulses import find_pulses
 
     wanted = {key: settings[key] for key in ("threshold_sigma", "reject_spikes") if key in settings}
     pulses = find_pulses(signal, photometer, **wanted)
@@ -63,7 +63,7 @@ def _print_one(fit: Any) -> None:
 @click.option("--quenching/--no-quenching", default=True, help="In the band's decay rate.")
 def command(files: tuple[Path, ...], **options: Any) -> None:
     """Recover an elve's emitting source from recordings."""
-    from ..inverse.inversion import invert
+    from ..inverse.source.invert import invert
     from ..plot.fits import plot_fit
 
     photometer = shared.make_photometer(dict(options))

@@ -18,8 +18,8 @@ def _check_options(
     output: Path | None,
 ) -> None:
     """Refuse now what would otherwise fail only after the light has been computed."""
-    from .._labels import Cases
-    from .._units import FLUX
+    from .._core.labels import Cases
+    from .._core.units import FLUX
     from ..conversion import conversion_factor
     from ..forward.noise import noise_settings
     from ..geometry import parameters
@@ -56,9 +56,13 @@ def _check_options(
 @shared.channel_option
 @shared.table_options
 def command(
-    file: Path, output: Path | None, plot: Path | None, output_units: str | None, noise: bool,
+    file: Path,
+    output: Path | None,
+    plot: Path | None,
+    output_units: str | None,
+    noise: bool,
     **options: Any,
-) -> None:  # fmt: skip
+) -> None:
     """Compute what a photometer records from a source.
 
     FILE holds a ring's photons/s, or the result of `elvekernel simulate`. Of that, the whole

@@ -76,9 +76,18 @@ _POSITIONS = tuple(
     f"{who}_{what}_deg" for who in ("stroke", "observer") for what in ("latitude", "longitude")
 )
 GEOMETRY_OPTIONS = (
-    "offset_km", "observer_altitude_km", "elve_altitude_km", "lightning_altitude_km", "earth",
-    "tilt_deg", "azimuth_deg", "roll_deg", "min_tangent_altitude_km", "heading_deg", *_POSITIONS,
-)  # fmt: skip
+    "offset_km",
+    "observer_altitude_km",
+    "elve_altitude_km",
+    "lightning_altitude_km",
+    "earth",
+    "tilt_deg",
+    "azimuth_deg",
+    "roll_deg",
+    "min_tangent_altitude_km",
+    "heading_deg",
+    *_POSITIONS,
+)
 geometry_options = together(
     numbers("--offset-km", "From the stroke to below the observer: 80, 0,80,160 or 0:200:50."),
     numbers("--observer-altitude-km", "Above the ground.  [default: an MMIA file's]"),
@@ -188,7 +197,7 @@ def trusted(signal: Any, photometer: "Photometer") -> Any:
 
 def _check_reading(stated: dict[str, Any]) -> None:
     """Refuse what no file could be read with."""
-    from .._units import unit_of
+    from .._core.units import unit_of
     from ..conversion import SIGNAL_BASES
     from ..errors import InputError
 

@@ -24,10 +24,15 @@ def command(name: str | None) -> None:
         return
     rows = [
         [
-            p.name, p.band, _joined(p.passband, "-"), p.sample_rate_hz / 1e3,
-            _joined(p.fov_deg, " × "), p.view, p.effective_area_m2 or "unknown",
+            p.name,
+            p.band,
+            _joined(p.passband, "-"),
+            p.sample_rate_hz / 1e3,
+            _joined(p.fov_deg, " × "),
+            p.view,
+            p.effective_area_m2 or "unknown",
         ]
         for p in map(photometer, photometer_names())
-    ]  # fmt: skip
+    ]
     headers = ["name", "band", "passband (nm)", "rate (kHz)", "field (deg)", "view", "area (m²)"]
     print_table(headers, rows)

@@ -93,8 +93,8 @@ def _targets(files: list[Path], given: Path | None, suffix: str) -> list[Path | 
 
 
 def _rows(file: Path, fit: Any, columns: Sequence[str]) -> list[dict[str, Any]]:
-    from .._labels import some_cases
-    from ..inverse.recording import readable
+    from .._core.labels import some_cases
+    from ..inverse.recordings.counts import readable
     from ..status import Flag, Status
 
     rows = []
@@ -137,7 +137,7 @@ class _Fitter:
 
     def fit(self, files: list[Path], output: Path | None, plot: Path | None) -> tuple[Any, Any]:
         """Read, fit and write one recording. Returns the result and the signal."""
-        from ..inverse.diagnosis import failure
+        from ..inverse.recordings.diagnosis import failure
         from ..io.signals import read_signal
 
         signal = read_signal(files, **self.reading)
@@ -161,7 +161,7 @@ class _Fitter:
         import numpy as np
         import xarray as xr
 
-        from .._units import FLUX
+        from .._core.units import FLUX
 
         time = np.arange(_DARK_SAMPLES) / self.photometer.sample_rate_hz
         dark = xr.DataArray(0 * time, {"time": time, "one_count": 1}, "time", attrs={"units": FLUX})
@@ -188,9 +188,9 @@ def _fit_many(
     progress: bool | None,
 ) -> list[dict[str, Any]]:
     """The rows of the summary, from each file with its output and its plot."""
-    from .._progress import progress_bar
-    from ..inverse.diagnosis import FitWarning
-    from ..inverse.recording import readable
+    from .._core.progress import progress_bar
+    from ..inverse.recordings.counts import readable
+    from ..inverse.recordings.diagnosis import FitWarning
 
     rows: list[dict[str, Any]] = []
     first_with: dict[str, str] = {}  # the file that each message was said for
@@ -218,7 +218,7 @@ def _fit_many(
 
 
 def _print_many(rows: list[dict[str, Any]]) -> None:
-    from ..inverse.diagnosis import caveat
+    from ..inverse.recordings.diagnosis import caveat
     from ..status import Flag
 
     names = [name for name in dict.fromkeys(k for row in rows for k in row) if name != "error"]

@@ -9,9 +9,14 @@ from . import options as shared
 from .console import compile_notice, print_table
 
 _STROKE = (
-    "polarity", "waveform", "channel_bottom_km", "channel_top_km", "front_speed_c", "height_decay",
+    "polarity",
+    "waveform",
+    "channel_bottom_km",
+    "channel_top_km",
+    "front_speed_c",
+    "height_decay",
     "decay_height_km",
-)  # fmt: skip
+)
 _RISE_AND_DECAY = ("rise_time_s", "decay_time_s")
 _GRID = ("radius_km", "height_km", "time_step_s")
 _PROFILES = ("air", "electron")

@@ -69,9 +69,13 @@ def _print_estimate(plan: Any) -> None:
 @click.option("--plot-y", metavar="AXIS", help="Makes maps instead of curves.")
 @click.option("--progress/--no-progress", default=None, help="[default: on a terminal]")
 def command(
-    file: Path, output: Path | None, plot: Path | None, scheduler: str | None, dry_run: bool,
+    file: Path,
+    output: Path | None,
+    plot: Path | None,
+    scheduler: str | None,
+    dry_run: bool,
     **options: Any,
-) -> None:  # fmt: skip
+) -> None:
     """Run synthetic experiments over a grid.
 
     FILE is TOML, whose keys are the keywords of elvekernel.sweep.

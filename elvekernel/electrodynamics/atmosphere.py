@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import floats, increasing, number
-from .._tables import air_density
-from .._units import unit_of
+from .._core.checks import floats, increasing, number
+from .._core.tables import air_density
+from .._core.units import unit_of
 from ..errors import InputError
 from ..kernels.jit import Floats
 

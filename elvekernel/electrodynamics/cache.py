@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._parallel import Workers
-from .._progress import progress_bar
+from .._core.parallel import Workers
+from .._core.progress import progress_bar
 from ..errors import ElveWarning, InputError
 from ..io.atomic import atomic_path
 from .atmosphere import Atmosphere
@@ -24,9 +24,12 @@ from .stroke import Stroke
 
 Run = tuple[Stroke, Atmosphere]
 _INGREDIENTS = (
-    "bands.py", "electrodynamics/*.py", "kernels/maxwell.py", "kernels/plasma.py",
-    "spectroscopy/rates.py", "tables/*.csv",
-)  # fmt: skip
+    "bands.py",
+    "electrodynamics/*.py",
+    "kernels/plasma/*.py",
+    "spectroscopy/rates.py",
+    "tables/*.csv",
+)
 
 
 @cache

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import number, within_memory
+from .._core.checks import number, within_memory
 from ..bands import Constants
 from ..errors import ElveWarning, InputError
+from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats
-from ..kernels.maxwell import TOWNSEND, Fields, Mesh, advance, set_medium
-from ..kernels.ring import SPEED_OF_LIGHT
+from ..kernels.plasma.maxwell import TOWNSEND, Fields, Mesh, advance, set_medium
 from ..spectroscopy.rates import Rates
 from .atmosphere import Atmosphere
 from .medium import Medium, describe
@@ -79,9 +79,14 @@ class Domain:
 
 
 def checked_domain(
-    depth_km: float, duration: float, interval: float, cell_km: float, radius_km: float | None,
-    height_km: float, time_step_s: float | None,
-) -> Domain:  # fmt: skip
+    depth_km: float,
+    duration: float,
+    interval: float,
+    cell_km: float,
+    radius_km: float | None,
+    height_km: float,
+    time_step_s: float | None,
+) -> Domain:
     """`depth_km` is from the channel's bottom up to the ring."""
     cell = 1e3 * number("cell_km", cell_km, 0.02, 2.0, "Give it in km.")
     path = SPEED_OF_LIGHT * duration / 1e3
@@ -214,6 +219,12 @@ def simulate_elve(
             field = _reduced_field(fields, mesh.floor, domain.columns, gas.density)
             recorder.add_map(field, fields.electrons[: domain.columns, : altitude.size])
     return recorder.dataset(
-        "elve", domain.cell * (mesh.probes + np.array([0.0, 0.5])), probed, birth_delay_s=birth,
-        cell_km=cell_km, time_step_s=domain.step, duration_s=duration, **describe(stroke),
-    )  # fmt: skip
+        "elve",
+        domain.cell * (mesh.probes + np.array([0.0, 0.5])),
+        probed,
+        birth_delay_s=birth,
+        cell_km=cell_km,
+        time_step_s=domain.step,
+        duration_s=duration,
+        **describe(stroke),
+    )

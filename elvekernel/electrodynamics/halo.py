@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blas import one_blas_thread
-from .._checks import number
+from .._core.blas import one_blas_thread
+from .._core.checks import number
 from ..bands import Constants
 from ..errors import InputError
-from ..kernels import statics
 from ..kernels.jit import Floats
-from ..kernels.maxwell import CHARGE_OVER_PERMITTIVITY
-from ..kernels.plasma import interpolate_drift
-from ..kernels.statics import Nodes
+from ..kernels.plasma import quasi_static
+from ..kernels.plasma.electrons import interpolate_drift
+from ..kernels.plasma.maxwell import CHARGE_OVER_PERMITTIVITY
+from ..kernels.plasma.quasi_static import Nodes
 from ..spectroscopy.rates import Rates
 from .atmosphere import Atmosphere
 from .elve import PERMITTIVITY
@@ -56,7 +56,7 @@ class _Solver:
         self.unit_load[:, 0] = np.maximum(1.0 - np.abs(np.arange(1, z.size - 1) - position), 0.0)
 
     def _rates_at(self, potential: Floats) -> None:
-        statics.fill_roots(self.nodes, self.gas, potential, self.root)
+        quasi_static.fill_roots(self.nodes, self.gas, potential, self.root)
         for column in zip(self.root, self.drag, self.growth, strict=True):
             interpolate_drift(self.gas, *column)
 
@@ -72,14 +72,14 @@ class _Solver:
         self.relaxation[self.layers.stop :] = self.relaxation[self.layers.stop - 1]
         self.relaxation[:, -1] = self.relaxation[:, -2]
         load = (self.unit_load * (charge / PERMITTIVITY)).ravel()
-        statics.assemble(self.nodes, self.relaxation, self.potential, self.band, load)
+        quasi_static.assemble(self.nodes, self.relaxation, self.potential, self.band, load)
         new = np.zeros_like(self.potential)
         solution = solveh_banded(self.band.T, load, True, True, True, check_finite=False)
         new[1:-1, :-1] = solution.reshape(self.unit_load.shape)
         self.middle = 0.5 * (self.potential + new)
         self.potential, self.change = new, (new - self.potential) / step
         self._rates_at(self.middle)
-        statics.react(
+        quasi_static.react(
             self.nodes,
             self.gas,
             recorder.tally,
@@ -168,11 +168,19 @@ def simulate_halo(
                 end = start + interval / steps
                 solver.advance(recorder, start, end - start, charge(end) - charge(start))
                 for p, place in enumerate(places):
-                    probed[k, p] += np.array(statics.field_at(nodes, solver.middle, *place)) / steps
+                    probed[k, p] += (
+                        np.array(quasi_static.field_at(nodes, solver.middle, *place)) / steps
+                    )
             if recorder.close_interval(k):
                 recorder.add_map(solver.root**2, solver.electrons)
     return recorder.dataset(
-        "halo", np.array([[nodes.radius[i], nodes.height[j]] for i, j in places]), probed,
-        charge_moment_c_km=moment, charge_altitude_km=height, rise_time_s=rise, decay_time_s=decay,
-        cell_km=cell_km, duration_s=duration,
-    )  # fmt: skip
+        "halo",
+        np.array([[nodes.radius[i], nodes.height[j]] for i, j in places]),
+        probed,
+        charge_moment_c_km=moment,
+        charge_altitude_km=height,
+        rise_time_s=rise,
+        decay_time_s=decay,
+        cell_km=cell_km,
+        duration_s=duration,
+    )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.currents import interpolate
+from ..kernels.fitting.peak_current import interpolate
 from ..kernels.jit import Floats
 from .atmosphere import Atmosphere
 from .compact import Elves
@@ -56,7 +56,7 @@ def current_at(position: Any) -> Any:
 
 
 def logarithms(curves: Floats) -> Floats:
-    """Of curves (node, time), ready for `kernels.currents.interpolate`."""
+    """Of curves (node, time), ready for `peak_current.interpolate`."""
     floor = _FAINT * curves.max(axis=1, keepdims=True).astype(float) + 1e-100
     return np.ascontiguousarray(np.log(np.maximum(curves, floor)))
 

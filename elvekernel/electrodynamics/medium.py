@@ -12,7 +12,7 @@ from ..bands import N2_FRACTION, Constants, checked_constants
 from ..errors import InputError
 from ..io.bolsig import STATES
 from ..kernels.jit import Floats
-from ..kernels.plasma import Gas
+from ..kernels.plasma.electrons import Gas
 from ..spectroscopy.rates import USUAL_TOP_TD, Rates, coefficient, resolve_rates
 from .atmosphere import Atmosphere
 

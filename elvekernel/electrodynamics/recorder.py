@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import number, within_memory
-from .._labels import provenance, time_coordinate
-from .._progress import progress_bar
-from .._units import RATE
+from .._core.checks import number, within_memory
+from .._core.labels import provenance, time_coordinate
+from .._core.progress import progress_bar
+from .._core.units import RATE
 from ..errors import InputError
 from ..kernels.jit import Floats, Integers
-from ..kernels.plasma import FIELD_STEP, LEAST_FIELD, STATES, Gas, Tally
+from ..kernels.plasma.electrons import FIELD_STEP, LEAST_FIELD, STATES, Gas, Tally
 from ..spectroscopy.ratios import COLUMNS
 from .kinetics import BAND_NAMES, Kinetics
 from .medium import MOST_FIELD_TD, Medium
@@ -60,9 +60,18 @@ class Recorder:
     """Collects the tallies of each output interval. Lengths are metres."""
 
     def __init__(
-        self, medium: Medium, gas: Gas, altitude: Floats, ring_of: Integers, ring_edges: Floats,
-        step: float, duration: float, tick: float, delay_bins: int, map_step: float | None,
-    ) -> None:  # fmt: skip
+        self,
+        medium: Medium,
+        gas: Gas,
+        altitude: Floats,
+        ring_of: Integers,
+        ring_edges: Floats,
+        step: float,
+        duration: float,
+        tick: float,
+        delay_bins: int,
+        map_step: float | None,
+    ) -> None:
         self.medium, self.gas, self.altitude, self.ring_edges = medium, gas, altitude, ring_edges
         self.step, self.count = step, math.ceil(duration / step - 1e-9)
         if self.count > MOST_INTERVALS:

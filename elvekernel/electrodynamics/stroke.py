@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import floats, number, one_of
-from .._labels import along
-from .._units import seconds, time_axis
+from .._core.checks import floats, number, one_of
+from .._core.labels import along
+from .._core.units import seconds, time_axis
 from ..errors import InputError
+from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats
-from ..kernels.ring import SPEED_OF_LIGHT
 
 _IN_SECONDS, _IN_KM = "Give it in seconds.", "Is it in metres? Give it in km."
 _RANGES = {

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from .._checks import number, within_memory
-from .._labels import Cases, data_array, parameter, provenance, time_coordinate
-from .._lazy import blockwise, is_lazy
-from .._units import time_axis
+from .._core.checks import number, within_memory
+from .._core.labels import Cases, data_array, parameter, provenance, time_coordinate
+from .._core.lazy import blockwise, is_lazy
+from .._core.units import time_axis
 from ..errors import InputError
 from ..geometry import Geometry, parameters
 from ..kernels.jit import Floats
-from ..kernels.sampling import plan_sampling
+from ..kernels.ring.exposure_and_decay import plan_sampling
 from ..photometers import FOV_HINT, FOV_RANGE, checked_field
 from .scenes import Field
 from .views import DEFAULT_TOLERANCE, check_tolerance, views

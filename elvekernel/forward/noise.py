@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import whole_number, within_memory
+from .._core.checks import whole_number, within_memory
+from .._core.inputs import marked
+from .._core.labels import Cases, Parameter, along, parameter, provenance
+from .._core.lazy import blockwise, is_lazy
 from .._identity import check_identity
-from .._inputs import marked
-from .._labels import Cases, Parameter, along, parameter, provenance
-from .._lazy import blockwise, is_lazy
 from ..catalogue import resolve
 from ..conversion import one_count, signal_unit
 from ..errors import InputError
-from ..kernels.noise import draw_counts, mix_keys
+from ..kernels.recordings.photon_noise import draw_counts, mix_keys
 from ..photometers import Photometer
 
 MOST_COUNTS = 1e15
@@ -22,9 +22,15 @@ _GREATEST_SEED = 2**63
 
 
 def _draw(
-    signal: xr.DataArray, level: Parameter, peak: Parameter | None, places: xr.Dataset, *,
-    channel: Photometer, seed: int, whole: bool,
-) -> xr.DataArray:  # fmt: skip
+    signal: xr.DataArray,
+    level: Parameter,
+    peak: Parameter | None,
+    places: xr.Dataset,
+    *,
+    channel: Photometer,
+    seed: int,
+    whole: bool,
+) -> xr.DataArray:
     labelled = [value for value in (level, peak) if isinstance(value, xr.DataArray)]
     cases, units = Cases({}, signal, *labelled, places), signal_unit(signal).text
     within_memory("The noisy signal", 3 * cases.size * signal.sizes["time"], "Use fewer cases")

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import within_memory
-from .._inputs import files_behind, marked
-from .._labels import Cases, along, data_array, provenance, time_coordinate
-from .._lazy import blockwise, is_lazy
-from .._units import FLUX, RATE, time_axis, unit_of
+from .._core.checks import within_memory
+from .._core.inputs import files_behind, marked
+from .._core.labels import Cases, along, data_array, provenance, time_coordinate
+from .._core.lazy import blockwise, is_lazy
+from .._core.units import FLUX, RATE, time_axis, unit_of
 from ..catalogue import resolve
 from ..errors import InputError
 from ..geometry import Geometry, parameters
 from ..kernels.jit import Floats
-from ..kernels.sampling import apply_band, plan_sampling
+from ..kernels.ring.exposure_and_decay import apply_band, plan_sampling
 from ..photometers import Photometer, attributes, band_shares, decay_rates, throughput
 from .matrix import cell_edges
 from .scenes import Field
@@ -105,9 +105,15 @@ def _lazy_times(
 
 
 def _from_ring(
-    source: xr.DataArray, geometry: Geometry, channel: Photometer, time: Any, whole_band: bool,
-    quenching: bool, cosine: bool, tolerance: float,
-) -> tuple[Cases, Floats, Floats]:  # fmt: skip
+    source: xr.DataArray,
+    geometry: Geometry,
+    channel: Photometer,
+    time: Any,
+    whole_band: bool,
+    quenching: bool,
+    cosine: bool,
+    tolerance: float,
+) -> tuple[Cases, Floats, Floats]:
     scale = unit_of("The source", source.attrs.get("units"), (RATE,)).factor
     scale *= throughput(channel, whole_band)
     centres = time_axis("emission_time", source.emission_time, 2)
@@ -249,8 +255,13 @@ def observe(
             source, geometry, channel, time, whole_band, quenching, cosine, tolerance
         )
     details = provenance(
-        emitter=emitter, earth=geometry.earth, whole_band=whole_band, quenching=quenching,
-        cosine=cosine, tolerance=tolerance, **attributes(channel),
-    )  # fmt: skip
+        emitter=emitter,
+        earth=geometry.earth,
+        whole_band=whole_band,
+        quenching=quenching,
+        cosine=cosine,
+        tolerance=tolerance,
+        **attributes(channel),
+    )
     coords = cases.coords | {"time": time_coordinate("time", times)}
     return data_array(cases.label(signal, "time", units=FLUX, **details), coords, "signal")

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._checks import within_memory
+from .._core.checks import within_memory
 from ..kernels.jit import Floats
-from ..kernels.sampling import Band, Sampling, apply_band, apply_band_adjoint
+from ..kernels.ring.exposure_and_decay import Band, Sampling, apply_band, apply_band_adjoint
 
 _BLOCK = 2**16  # entries of the bare kernel that are dense at one time
 

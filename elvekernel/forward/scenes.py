@@ -8,12 +8,12 @@ import numpy as np
 
 from .. import geometry
 from ..errors import InputError
-from ..kernels.arcs import Scene
+from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats
-from ..kernels.panels import Panels
-from ..kernels.ring import SPEED_OF_LIGHT
-from ..kernels.sampling import Sampling
-from ..kernels.sight import Sight
+from ..kernels.ring.azimuth_quadrature import Panels
+from ..kernels.ring.exposure_and_decay import Sampling
+from ..kernels.ring.field_of_view import Sight
+from ..kernels.ring.visible_arcs import Scene
 from ..photometers import Photometer
 
 _LEAST_OFFSET = 1.0  # metres. Straight above the stroke, the ring would be at one distance.

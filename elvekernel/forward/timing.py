@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import one_of, within_memory
-from .._labels import Cases, along, provenance, time_coordinate
-from .._units import RATE, time_axis, unit_of
+from .._core.checks import one_of, within_memory
+from .._core.labels import Cases, along, provenance, time_coordinate
+from .._core.units import RATE, time_axis, unit_of
 from ..geometry import EARTH_RADIUS_KM, Geometry, parameters
-from ..kernels.ring import SPEED_OF_LIGHT
+from ..kernels.constants import SPEED_OF_LIGHT
 from .matrix import field_parameter
 from .scenes import Field
 from .views import views

@@ -10,14 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import number, within_memory
-from .._labels import Cases, groups
+from .._core.checks import number, within_memory
+from .._core.labels import Cases, groups
 from ..geometry import Geometry, parameters
-from ..kernels import exposure, ring, scene, stages
-from ..kernels.arcs import Scene
+from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats
-from ..kernels.ring import SPEED_OF_LIGHT, Ring
-from ..kernels.sampling import Band, Sampling, band_layout, fill_dense, plan_sampling
+from ..kernels.ring import emission_quadrature as scene
+from ..kernels.ring import flat_earth as ring
+from ..kernels.ring import flat_exposure as exposure
+from ..kernels.ring import view_changes as stages
+from ..kernels.ring.exposure_and_decay import Band, Sampling, band_layout, fill_dense, plan_sampling
+from ..kernels.ring.flat_earth import Ring
+from ..kernels.ring.visible_arcs import Scene
 from .scenes import Field, horizon, make_panels, make_scene, point_panels
 
 DEFAULT_TOLERANCE = 1e-6
@@ -79,9 +83,14 @@ class View(ABC):
         return band
 
     def fill_matrix(
-        self, time: Floats, edges: Floats, exposure_s: float, decay_rate: float, tolerance: float,
+        self,
+        time: Floats,
+        edges: Floats,
+        exposure_s: float,
+        decay_rate: float,
+        tolerance: float,
         out: Floats,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Write the kernel into `out`."""
         if exposure_s == 0.0 and decay_rate == math.inf:
             self._fill_bare(time, edges, tolerance, out)
@@ -107,9 +116,13 @@ class View(ABC):
 
     @abstractmethod
     def _fill_band(
-        self, sampling: Sampling, edges: Floats, spans: tuple[Floats, Floats], tolerance: float,
+        self,
+        sampling: Sampling,
+        edges: Floats,
+        spans: tuple[Floats, Floats],
+        tolerance: float,
         band: Band,
-    ) -> None: ...  # fmt: skip
+    ) -> None: ...
 
     @abstractmethod
     def _fill_bare(self, time: Floats, edges: Floats, tolerance: float, out: Floats) -> None: ...
@@ -144,9 +157,13 @@ class _ClosedView(View):
         ring.fill_roots(self.ring, time, t_inf, t_sup)
 
     def _fill_band(
-        self, sampling: Sampling, edges: Floats, spans: tuple[Floats, Floats], tolerance: float,
+        self,
+        sampling: Sampling,
+        edges: Floats,
+        spans: tuple[Floats, Floats],
+        tolerance: float,
         band: Band,
-    ) -> None:  # fmt: skip
+    ) -> None:
         exposure.fill_band(self.ring, edges, sampling, tolerance, band)
 
     def _fill_bare(self, time: Floats, edges: Floats, tolerance: float, out: Floats) -> None:
@@ -175,9 +192,13 @@ class _GeneralView(View):
         stages.fill_roots(self.scene, self.stages, time, t_inf, t_sup)
 
     def _fill_band(
-        self, sampling: Sampling, edges: Floats, spans: tuple[Floats, Floats], tolerance: float,
+        self,
+        sampling: Sampling,
+        edges: Floats,
+        spans: tuple[Floats, Floats],
+        tolerance: float,
         band: Band,
-    ) -> None:  # fmt: skip
+    ) -> None:
         panels = make_panels(
             sampling, (float(np.nanmin(spans[0])), float(np.nanmax(spans[1]))), self.height
         )

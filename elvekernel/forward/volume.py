@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._checks import within_memory
+from .._core.checks import within_memory
 from ..errors import InputError
+from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats, Integers
-from ..kernels.ring import SPEED_OF_LIGHT
-from ..kernels.volume import gather, spread
+from ..kernels.ring.volume import gather, spread
 from .views import View
 
 DIMENSIONS = ("band", "layer", "radius", "delay")

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._inputs import PathLike, is_input, note_input, note_output
+from .._core.inputs import PathLike, is_input, note_input, note_output
 from ..errors import InputError
 from .partials import partial_name, remove_abandoned
 

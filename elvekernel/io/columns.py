@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._units import Unit, parse_unit, unit_of
+from .._core.units import Unit, parse_unit, unit_of
 from ..errors import InputError
 from .layout import MISSING, decimal_marks
 from .names import is_ancillary, split_header, words

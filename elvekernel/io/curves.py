@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import increasing, number
-from .._labels import provenance, time_coordinate
+from .._core.checks import increasing, number
+from .._core.labels import provenance, time_coordinate
 from ..errors import InputError
 from ..photometers import Photometer
-from .arrays import ArrayTable
+from .binary.arrays import ArrayTable
+from .binary.declared import as_notes
 from .columns import Table, option
-from .declared import as_notes
 from .roles import Channel, clock_column, signal_column
 
 _STATEMENTS = (

@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from .arrays import first_bytes
 from .atomic import PathLike, note_input
-from .cdf import is_cdf, read_cdf
+from .binary.arrays import first_bytes
+from .binary.cdf import is_cdf, read_cdf
+from .binary.containers import is_numpy_archive, read_matlab, read_numpy, read_parquet
+from .binary.fits import is_fits, read_fits
+from .binary.hdf5 import is_plain_hdf5, read_hdf5
+from .binary.netcdf_curves import netcdf_table, read_recorded
 from .columns import Table
-from .containers import is_numpy_archive, read_matlab, read_numpy, read_parquet
-from .fits import is_fits, read_fits
-from .hdf5 import is_plain_hdf5, read_hdf5
 from .netcdf import is_netcdf
-from .netcdf_curves import netcdf_table, read_recorded
 from .tables import read_table
 from .text import existing_file
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
-from .._units import parse_unit
+from .._core.units import parse_unit
 from ..errors import InputError
 from .names import split_header
 from .stamps import GLUE, STAMP

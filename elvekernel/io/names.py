@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from .._units import parse_unit, split_power
+from .._core.units import parse_unit, split_power
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]((?:[^()\[\]]|\([^()]*\))*)[)\]}]")
 _SCALE = re.compile(

@@ -12,13 +12,13 @@ import xarray as xr
 from xarray.backends.common import ArrayWriter
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4DataStore
 
-from .._checks import within_memory
-from .._inputs import inputs_of, marked, note_input
-from .._labels import encodable, provenance
-from .._lazy import is_lazy
+from .._core.checks import within_memory
+from .._core.inputs import inputs_of, marked, note_input
+from .._core.labels import encodable, provenance
+from .._core.lazy import is_lazy
 from ..errors import InputError
 from .atomic import PathLike, atomic_path, check_outputs
-from .netcdf_conventions import check_complete
+from .binary.netcdf_conventions import check_complete
 from .storable import storable
 from .stores import load_store
 from .streaming import Region, stream

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from .._checks import floats, number, within_memory
-from .._fill_values import is_fill
-from .._labels import along, time_coordinate
-from .._units import seconds
+from .._core.checks import floats, number, within_memory
+from .._core.fill_values import is_fill
+from .._core.labels import along, time_coordinate
+from .._core.units import seconds
 from ..errors import InputError
 
 RESAMPLED = "resampled_hz"  # the attribute that marks the result

@@ -6,19 +6,19 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._inputs import marked
-from .._units import FLUX, RATE
+from .._core.inputs import marked
+from .._core.units import FLUX, RATE
 from ..bands import BANDS
 from ..conversion import SIGNAL_BASES
 from ..errors import InputError
+from .asim.frames import is_mmia
+from .asim.mmia import read_mmia
 from .atomic import PathLike, note_input
+from .binary.netcdf_curves import curve_from_netcdf, netcdf_table, read_recorded, time_dimension
 from .columns import words
 from .curves import curve_from_table
 from .formats import is_true_netcdf, open_table
-from .frames import is_mmia
-from .mmia import read_mmia
 from .netcdf import save
-from .netcdf_curves import curve_from_netcdf, netcdf_table, read_recorded, time_dimension
 from .resampling import resample
 from .roles import Channel
 from .tables import write_table
@@ -149,9 +149,14 @@ def read_signal(
 
 
 def read_source(
-    path: PathLike, channel: str | int | None = None, *, units: str | None = None,
-    time_column: str | int | None = None, time_units: str | None = None, **layout: str | None,
-) -> xr.DataArray:  # fmt: skip
+    path: PathLike,
+    channel: str | int | None = None,
+    *,
+    units: str | None = None,
+    time_column: str | int | None = None,
+    time_units: str | None = None,
+    **layout: str | None,
+) -> xr.DataArray:
     """A ring's photons/s on `emission_time`, from any table that `read_signal` reads."""
     file = existing_file(path)
     source = _read_curve(
@@ -161,9 +166,13 @@ def read_source(
 
 
 def read_bands(
-    path: PathLike, *, units: str | None = None, time_column: str | int | None = None,
-    time_units: str | None = None, **layout: str | None,
-) -> xr.Dataset:  # fmt: skip
+    path: PathLike,
+    *,
+    units: str | None = None,
+    time_column: str | int | None = None,
+    time_units: str | None = None,
+    **layout: str | None,
+) -> xr.Dataset:
     """The columns FPS, SPS, FNS and LBH of a table, and any such as FPS_std; or a netCDF file."""
     file = existing_file(path)
     note_input(file)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._labels import attribute, encodable
+from .._core.labels import attribute, encodable
 
 
 def _text(value: Any) -> str:

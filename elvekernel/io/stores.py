@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from .._checks import within_memory
+from .._core.checks import within_memory
 from ..errors import InputError
 from ..status import Status
 from .versions import check_format

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import one_of
-from .._labels import provenance
+from .._core.checks import one_of
+from .._core.labels import provenance
 from ..errors import InputError
-from .arrays import first_bytes
 from .atomic import PathLike, atomic_path
+from .binary.arrays import first_bytes
+from .binary.containers import spreadsheet_text
 from .columns import Table
-from .containers import spreadsheet_text
 from .layout import COMMENT, MISSING, SPACES, Layout, is_value, sniff, split_line
 from .stamps import GLUE, glued
 from .text import existing_file, read_utf8
@@ -88,11 +88,17 @@ def _parse(file: Path, text: bytes, delimiter: str | None, decimal: str | None) 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             frame = pd.read_csv(
-                io.BytesIO(body), sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter,
-                header=None, names=range(len(layout.numeric)), comment="#", skipinitialspace=True,
-                decimal=decimal or ".", dtype=str if unsure else None, na_values=MISSING,
+                io.BytesIO(body),
+                sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter,
+                header=None,
+                names=range(len(layout.numeric)),
+                comment="#",
+                skipinitialspace=True,
+                decimal=decimal or ".",
+                dtype=str if unsure else None,
+                na_values=MISSING,
                 keep_default_na=False,
-            )  # fmt: skip
+            )
             if decimal == "," and any(kind == np.dtype(object) for kind in frame.dtypes):
                 frame = frame.map(
                     lambda c: repr(c).replace(".", ",") if isinstance(c, float) and c == c else c
@@ -114,9 +120,13 @@ def _parse(file: Path, text: bytes, delimiter: str | None, decimal: str | None) 
 
 
 def read_table(
-    path: PathLike, *, delimiter: str | None = None, decimal: str | None = None,
-    encoding: str | None = None, sheet: str | None = None,
-) -> Table:  # fmt: skip
+    path: PathLike,
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Table:
     """The table in a text file or a worksheet."""
     file = existing_file(path)
     if decimal is not None:

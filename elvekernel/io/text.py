@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from .._checks import within_memory
+from .._core.checks import within_memory
 from ..errors import InputError
 from .atomic import PathLike
 

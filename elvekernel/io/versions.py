@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._labels import FORMAT_VERSION
+from .._core.labels import FORMAT_VERSION
 from ..errors import InputError
 
 

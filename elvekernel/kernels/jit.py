@@ -5,8 +5,10 @@ their own jitted code. ``fastmath`` never includes the flags that would defeat `
 """
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,15 +23,39 @@ Floats = NDArray[np.floating]
 Integers = NDArray[np.int64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Numba only notices edits to the file that defines a function, not to its callees' files. The
-# cache file's name comes from the qualified name, so a digest of all kernels goes into that.
-_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:10]
+_KERNELS = Path(__file__).parent
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _imported_kernels(path: Path) -> list[Path]:
+    """The files in this folder that a module imports itself."""
+    found = []
+    for dots, module, names in _RELATIVE_IMPORT.findall(path.read_text("utf-8")):
+        target = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        modules = [target / name for name in re.findall(r"\w+", names)] if target.is_dir() else []
+        found += [name.with_suffix(".py") for name in modules or [target]]
+    return [file for file in found if _KERNELS in file.parents and file.is_file()]
+
+
+@cache
+def _digest(path: Path) -> str:
+    """Of a file and of all the kernels that it may call.
+
+    Numba only notices edits to the file that defines a function. With this in the cache's key, an
+    edit recompiles its own file and those that import it, and no others.
+    """
+    callees = "".join(_digest(file) for file in _imported_kernels(path))
+    return hashlib.sha256(path.read_bytes() + callees.encode()).hexdigest()[:10]
 
 
 class _ForgivingCache(FunctionCache):
     """A cache that is damaged or cannot be written costs a compilation, and nothing else."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        # The digest is in the file's name, so a copy with other dates, as in an image, stays valid.
+        self._cache_file._source_stamp = None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -67,7 +93,7 @@ class _Dispatcher(CPUDispatcher):
 
 
 def _compile(function: _Function, fastmath: set[str], **options: Any) -> _Function:
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
     defaults = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": True}
     dispatcher = _Dispatcher(function, {}, defaults | {"fastmath": fastmath} | options)
     dispatcher.enable_caching()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from .._labels import some_cases
+from .._core.labels import some_cases
 from ..errors import InputError
 from ..io.atomic import PathLike, atomic_path
 

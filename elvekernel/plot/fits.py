@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from .._units import seconds
-from ..inverse.clock import in_seconds
+from .._core.units import seconds
+from ..inverse.recordings.clock import in_seconds
 from ..io.atomic import PathLike
 from ..io.resampling import RESAMPLED
 from ..status import Flag, Status

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from .._checks import one_of
+from .._core.checks import one_of
 from ..errors import InputError
 from ..io.atomic import PathLike
 from .figures import MOST_CURVES, axis_label, each_case, finish, new_figure, plain, require
@@ -107,9 +107,13 @@ def _typical(case: xr.DataArray, levels: tuple[float, ...]) -> Any:
 
 
 def plot_sweep(
-    grid: xr.Dataset, path: PathLike | None = None, *, output: str | None = None,
-    x: str | None = None, y: str | None = None,
-) -> "Figure":  # fmt: skip
+    grid: xr.Dataset,
+    path: PathLike | None = None,
+    *,
+    output: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+) -> "Figure":
     """One output as curves along `x`, or as maps over `x` and `y`; by default `source_error`.
 
     It shows the median over the realisations, with their central 68% round a curve, and nothing

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import one_of
-from .._labels import groups, provenance
-from .._lazy import blockwise, is_lazy
-from .._units import RATE
+from .._core.checks import one_of
+from .._core.labels import groups, provenance
+from .._core.lazy import blockwise, is_lazy
+from .._core.units import RATE
 from ..bands import Constants, cascade_to_b3, checked_constants
 from ..errors import ElveWarning, InputError
 from ..kernels.jit import Floats
@@ -204,10 +204,14 @@ def reduced_field(
         "model_field": xr.Variable("model_field", grid, {"units": "Td"}),
     }
     details = provenance(
-        model=model, event=EVENTS[halo], rates=table.attrs.get("rates"),
-        fns_cross_section=table.attrs.get("fns_cross_section"), least_sensitivity=least_sensitivity,
-        other_rates=None if other is None else other.attrs.get("rates"), **solved.details,
-    )  # fmt: skip
+        model=model,
+        event=EVENTS[halo],
+        rates=table.attrs.get("rates"),
+        fns_cross_section=table.attrs.get("fns_cross_section"),
+        least_sensitivity=least_sensitivity,
+        other_rates=None if other is None else other.attrs.get("rates"),
+        **solved.details,
+    )
     result = xr.Dataset(variables, coords, details)
     _warn_of_lower_bounds(result)
     return result if several else result.isel(pair=0)

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._checks import number, within_memory
-from .._labels import Cases, along, parameter, provenance, time_coordinate
-from .._lazy import blockwise, is_lazy
-from .._tables import air_density
-from .._units import FLUX, RATE, time_axis, unit_of
+from .._core.checks import number, within_memory
+from .._core.labels import Cases, along, parameter, provenance, time_coordinate
+from .._core.lazy import blockwise, is_lazy
+from .._core.tables import air_density
+from .._core.units import FLUX, RATE, time_axis, unit_of
 from ..bands import BANDS, Constants, cascade_to_b3, checked_constants, e_state_rates
 from ..errors import ElveWarning, InputError
 from ..kernels.jit import Floats
-from ..kernels.spectra import relax
+from ..kernels.spectroscopy.band_ratios import relax
 from .smoothing import derivative_matrix, scatter, smoothing_matrix
 
 _SMOOTHING_SAMPLES, _LONGEST_SMOOTHING = 3, 30e-6
@@ -116,9 +116,14 @@ def _light(bands: xr.Dataset, name: str, axis: str, cases: Cases) -> tuple[Float
 
 
 def solve_productions(
-    bands: xr.Dataset, names: list[str], altitude_km: Any, constants: Constants, quenching: bool,
-    decay_removed: bool | None, smoothing_s: float | None,
-) -> Productions:  # fmt: skip
+    bands: xr.Dataset,
+    names: list[str],
+    altitude_km: Any,
+    constants: Constants,
+    quenching: bool,
+    decay_removed: bool | None,
+    smoothing_s: float | None,
+) -> Productions:
     """The production of the named bands. FPS loses its cascade only if SPS is among them."""
     axis = "time" if "time" in bands[names[0]].dims else "emission_time"
     time = time_axis(axis, along(names[0], bands[names[0]], axis)[axis], 3)

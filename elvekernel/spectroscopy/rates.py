@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from .._checks import increasing, one_of, suggest
-from .._labels import provenance
-from .._tables import shipped_table
+from .._core.checks import increasing, one_of, suggest
+from .._core.labels import provenance
+from .._core.tables import shipped_table
 from ..bands import N2_FRACTION
 from ..errors import ElveWarning, InputError
 from ..io.atomic import PathLike
@@ -179,9 +179,13 @@ def read_bolsig(
         warnings.warn(message, ElveWarning, stacklevel=2)
     columns = {name: swarm.rates[key][1] for name, key in chosen.items()} | _transport(swarm, field)
     table = _dataset(
-        field, columns, rates=Path(path).name, processes=chosen,
-        fns_cross_section=fns_cross_section, **notes,
-    )  # fmt: skip
+        field,
+        columns,
+        rates=Path(path).name,
+        processes=chosen,
+        fns_cross_section=fns_cross_section,
+        **notes,
+    )
     return resolve_rates(table.sortby("field"))
 
 

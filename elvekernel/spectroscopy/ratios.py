@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._checks import floats, number, one_of, within_memory
-from .._labels import provenance
+from .._core.checks import floats, number, one_of, within_memory
+from .._core.labels import provenance
 from ..bands import BANDS, Constants, checked_constants
 from ..errors import InputError
 from ..kernels.jit import Floats
-from ..kernels.spectra import look_up
+from ..kernels.spectroscopy.band_ratios import look_up
 from ..status import Status, status_attributes
 from .rates import USUAL_TOP_TD, Rates, coefficient, field_grid, resolve_rates
 
@@ -55,9 +55,13 @@ def _before_repeats(field: Floats, ratio: Floats) -> slice:
 
 
 def ratio_curve(
-    pair: Pair, model: str, rates: xr.Dataset, constants: Constants, field_range_td: Any,
+    pair: Pair,
+    model: str,
+    rates: xr.Dataset,
+    constants: Constants,
+    field_range_td: Any,
     cascade: float = 0.0,
-) -> tuple[Floats, Floats]:  # fmt: skip
+) -> tuple[Floats, Floats]:
     """Fields and their ratios. `cascade` times the production of SPS is added to that of FPS."""
     field = field_grid(max(rates.field.values[0], 10.0), rates.field.values[-1], _POINTS)
     productions, usable = [], np.ones(field.size, bool)
@@ -134,9 +138,12 @@ class Lookup:
 
 
 def production_ratio(
-    pair: Any = ("FNS", "SPS"), *, model: str = "peak", rates: Rates = "phelps",
+    pair: Any = ("FNS", "SPS"),
+    *,
+    model: str = "peak",
+    rates: Rates = "phelps",
     constants: Constants | None = None,
-) -> xr.DataArray:  # fmt: skip
+) -> xr.DataArray:
     """The ratio of two bands' production rates by electron impact, on `field` in Td.
 
     model: "uniform", k1/k2 (the paper's eq. equality); or "peak", ∫k1 dE / ∫k2 dE up to the
@@ -173,9 +180,11 @@ def field_from_ratio(
     field, sensitivity, status = xr.apply_ufunc(
         Lookup.of(*curve, least_sensitivity).__call__,  # dask names its tasks after the function
         ratio if isinstance(ratio, xr.DataArray) else xr.DataArray(floats("ratio", ratio)),
-        output_core_dims=[[], [], []], output_dtypes=[float, float, np.int8], dask="parallelized",
+        output_core_dims=[[], [], []],
+        output_dtypes=[float, float, np.int8],
+        dask="parallelized",
         keep_attrs="drop_conflicts",
-    )  # fmt: skip
+    )
     field.attrs, sensitivity.attrs, status.attrs = (
         {"units": "Td"},
         {"units": "1"},

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._checks import within_memory
+from .._core.checks import within_memory
 from ..kernels.jit import Floats
 
 _SCATTER_WINDOW = 31

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from .. import geometry
-from .._checks import number, one_of, whole_number
-from .._labels import parameter
+from .._core.checks import number, one_of, whole_number
+from .._core.labels import parameter
 from ..catalogue import photometer, resolve
 from ..errors import InputError
 from ..forward.noise import MOST_COUNTS
-from ..inverse.settings import METHODS
+from ..inverse.source.settings import METHODS
 from ..photometers import Photometer, checked_field
 from .grid import MOST_CASES, MOST_VALUES, Grid, Parameter, expand_range
 

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .._checks import suggest
+from .._core.checks import suggest
 from ..errors import InputError
 from ..io.netcdf import is_netcdf, load
 from ..io.profiles import read_profile, read_waveform

@@ -9,19 +9,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._units import RATE
+from .._core.units import RATE
 from ..electrodynamics.library import current_at
 from ..forward.noise import MOST_COUNTS
 from ..forward.observation import cell_means
 from ..forward.views import DEFAULT_TOLERANCE
-from ..inverse.channels import unmixing
-from ..inverse.current import Pulse, library_emitter, light_curves
-from ..inverse.response import build_model
-from ..inverse.results import flags_of, statuses
-from ..kernels import records
+from ..inverse.field_from_signals import unmixing
+from ..inverse.source.response import build_model
+from ..inverse.source.results import flags_of, statuses
+from ..inverse.stroke.light_curves import Pulse, library_emitter, light_curves
+from ..kernels.fitting import source as records
 from ..kernels.jit import Floats
-from ..kernels.noise import draw_counts, mix_keys
-from ..kernels.sampling import apply_band, plan_sampling
+from ..kernels.recordings.photon_noise import draw_counts, mix_keys
+from ..kernels.ring.exposure_and_decay import apply_band, plan_sampling
 from ..photometers import Photometer
 from ..spectroscopy.field import reduced_field
 from ..spectroscopy.ratios import PAIRS

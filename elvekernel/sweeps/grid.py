@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._checks import number, one_of, whole_number
-from .._labels import units_in_name
+from .._core.checks import number, one_of, whole_number
+from .._core.labels import units_in_name
 from ..errors import InputError
 from ..kernels.jit import Integers
-from ..kernels.noise import mix_keys
+from ..kernels.recordings.photon_noise import mix_keys
 
 MOST_VALUES, MOST_CASES = 10**6, 10**9
 Positions = Mapping[str, Integers]  # of some cases along each dimension

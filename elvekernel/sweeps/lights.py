@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._checks import one_of, whole_number
-from .._labels import along
-from .._units import RATE, time_axis, unit_of
+from .._core.checks import one_of, whole_number
+from .._core.labels import along
+from .._core.units import RATE, time_axis, unit_of
 from ..electrodynamics.atmosphere import Atmosphere
 from ..electrodynamics.cache import Run
 from ..electrodynamics.compact import Elves
@@ -22,7 +22,7 @@ from ..forward.matrix import cell_edges
 from ..forward.observation import edges_around, passband_source, refuse_halo
 from ..forward.views import View
 from ..forward.volume import DIMENSIONS, STEP, Arrivals, Emitter, check_event
-from ..inverse.current import emitter_of, library_emitter
+from ..inverse.stroke.light_curves import emitter_of, library_emitter
 from ..kernels.jit import Floats
 from ..photometers import Photometer, band_shares, throughput
 from .axes import STROKE

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import one_of
-from .._units import FLUX, RATE
+from .._core.checks import one_of
+from .._core.units import FLUX, RATE
 from ..errors import InputError
 from ..status import Status, flag_attributes, status_attributes
 

@@ -10,16 +10,16 @@ import numpy as np
 import xarray as xr
 
 from .. import geometry
-from .._checks import number, one_of, whole_number, within_memory
-from .._labels import provenance, time_coordinate
+from .._core.checks import number, one_of, whole_number, within_memory
+from .._core.labels import provenance, time_coordinate
 from ..electrodynamics.atmosphere import Atmosphere
 from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
 from ..forward.scenes import Field
 from ..forward.views import View
-from ..inverse.channels import unmixing
-from ..inverse.response import DEFAULT_DURATION, Cells
-from ..inverse.settings import Settings, pulse_options
+from ..inverse.field_from_signals import unmixing
+from ..inverse.source.response import DEFAULT_DURATION, Cells
+from ..inverse.source.settings import Settings, pulse_options
 from ..kernels.jit import Floats, Integers
 from ..photometers import Photometer, decay_rates
 from .axes import AXES, CHANNEL, STROKE, VIEW, channels_of, make_grid

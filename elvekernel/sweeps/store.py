@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import within_memory
+from .._core.checks import within_memory
 from .._version import __version__
 from ..errors import InputError
 from ..io.atomic import PathLike

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import whole_number
-from .._parallel import Workers
-from .._progress import progress_bar
+from .._core.checks import whole_number
+from .._core.parallel import Workers
+from .._core.progress import progress_bar
 from ..electrodynamics.cache import simulated
-from ..inverse.settings import DEFAULT_THRESHOLD
+from ..inverse.source.settings import DEFAULT_THRESHOLD
 from ..io.atomic import PathLike
 from ..io.stores import open_store
 from .axes import VIEW

@@ -17,10 +17,17 @@ def test_against_a_photon_monte_carlo(offset, fov, rate, cosine):
     geometry = ek.Geometry(offset, 410, lightning_altitude_km=5)
     signal = ek.observe(PULSE, geometry, photometer, cosine=cosine)
     counted = monte_carlo(
-        rng, rng.gamma(3, 70e-6, 2_000_000), 1e3 * offset, 410e3, 88e3, 5e3,
-        np.r_[signal.time - 5e-6, signal.time[-1] + 5e-6], inside=fov and cone(fov), rate=rate,
+        rng,
+        rng.gamma(3, 70e-6, 2_000_000),
+        1e3 * offset,
+        410e3,
+        88e3,
+        5e3,
+        np.r_[signal.time - 5e-6, signal.time[-1] + 5e-6],
+        inside=fov and cone(fov),
+        rate=rate,
         cosine=cosine,
-    )  # fmt: skip
+    )
     assert_within_noise(signal.values * 1e-5 / (PULSE.sum().item() * 1e-6), *counted)
 
 

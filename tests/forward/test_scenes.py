@@ -61,11 +61,19 @@ def test_against_a_photon_monte_carlo(name, earth, cosine):
         fov, *(angles.get(f"{k}_deg", 0) for k in ("tilt", "azimuth", "roll"))
     )
     counted, error = monte_carlo(
-        rng, emitted, 1e3 * offset, 1e3 * altitude, 88e3, 6e3,
-        np.r_[signal.time - 1e-5, signal.time[-1] + 1e-5], inside=inside, rate=2e4,
-        cosine=boresight if cosine else False, earth_radius=6371e3 if earth == "sphere" else None,
+        rng,
+        emitted,
+        1e3 * offset,
+        1e3 * altitude,
+        88e3,
+        6e3,
+        np.r_[signal.time - 1e-5, signal.time[-1] + 1e-5],
+        inside=inside,
+        rate=2e4,
+        cosine=boresight if cosine else False,
+        earth_radius=6371e3 if earth == "sphere" else None,
         clearance=1e3 * angles.get("min_tangent_altitude_km", 0),
-    )  # fmt: skip
+    )
     assert_within_noise(signal.values * 2e-5 / (weights.sum() * 1e-6), counted, error)
 
 
@@ -157,9 +165,16 @@ def test_the_tolerance_holds_and_no_light_is_lost(offset, tilt, azimuth, roll, w
     assert np.abs(kernel - tight).max() <= 1e-6 * tight.max()
     rng = np.random.default_rng(0)
     total, error = monte_carlo(
-        rng, rng.uniform(0, 3e-3, 100_000), 1e3 * offset, 410e3, 88e3, 0, [0, 1],
-        inside=camera(fov, tilt, azimuth, roll)[0], earth_radius=6371e3,
-    )  # fmt: skip
+        rng,
+        rng.uniform(0, 3e-3, 100_000),
+        1e3 * offset,
+        410e3,
+        88e3,
+        0,
+        [0, 1],
+        inside=camera(fov, tilt, azimuth, roll)[0],
+        earth_radius=6371e3,
+    )
     one_photon = 1 / (4 * np.pi * 322e3**2 * 100_000)
     assert abs(kernel.sum() * 5e-5 / 3e-3 - total) < 4.5 * error + 5 * one_photon
 

@@ -8,8 +8,8 @@ from scipy import stats
 
 import elvekernel as ek
 from elvekernel._identity import check_identity
-from elvekernel.inverse.results import is_low
-from elvekernel.kernels import records
+from elvekernel.inverse.source.results import is_low
+from elvekernel.kernels.fitting import source as records
 from tests.support.synthetic import FAST, GEOMETRY, PULSE, recording
 
 

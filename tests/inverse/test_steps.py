@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import elvekernel as ek
-from elvekernel.inverse import svd
-from elvekernel.kernels import hanson
+from elvekernel.inverse.source import svd
+from elvekernel.kernels.fitting import hanson
 from tests.support.synthetic import FAST, GEOMETRY, PULSE
 
 pytestmark = pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")

@@ -18,8 +18,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import elvekernel as ek
+from elvekernel.io.binary.netcdf_conventions import check_complete
 from elvekernel.io.formats import open_table
-from elvekernel.io.netcdf_conventions import check_complete
 
 STEPS = 10.0 * np.arange(60)
 VALUES = 4.0 + np.arange(60) % 7

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import elvekernel as ek
-from elvekernel._units import parse_unit
+from elvekernel._core.units import parse_unit
 from elvekernel.io.signals import read_bands
 
 

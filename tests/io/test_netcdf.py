@@ -10,7 +10,7 @@ import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
 import elvekernel as ek
-from elvekernel._labels import FORMAT_VERSION
+from elvekernel._core.labels import FORMAT_VERSION
 from elvekernel.io.netcdf import hdf5_locked
 from tests.support.synthetic import GEOMETRY, PULSE, recording
 

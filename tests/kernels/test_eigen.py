@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from elvekernel.kernels.dense import aligned_zeros, padded
-from elvekernel.kernels.eigen import decompose, eigenvectors
+from elvekernel.kernels.numerics.cholesky import aligned_zeros, padded
+from elvekernel.kernels.numerics.eigenvalues import decompose, eigenvectors
 
 
 @given(st.integers(1, 70), st.integers(1, 90), st.sampled_from([0, 1, 12]), st.integers(0, 99))

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
-from elvekernel.kernels import dense, elementary, lanes, nonnegative
+from elvekernel.kernels.numerics import cholesky as dense
+from elvekernel.kernels.numerics import elementary, lanes, nonnegative
 
 
 @given(st.floats(0, 0.5))

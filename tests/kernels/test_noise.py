@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from elvekernel.kernels.noise import draw_counts, mix_keys
+from elvekernel.kernels.recordings.photon_noise import draw_counts, mix_keys
 
 
 @pytest.mark.parametrize("mean", [0.05, 3, 9.99, 10, 47.5, 1000, 3e5, 1e14])

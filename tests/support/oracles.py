@@ -77,9 +77,20 @@ def cone(fov_deg):
 
 
 def monte_carlo(
-    rng, emitted, offset, observer, elve, lightning, bins, *, inside=None, rate=None, cosine=False,
-    earth_radius=None, clearance=0.0,
-):  # fmt: skip
+    rng,
+    emitted,
+    offset,
+    observer,
+    elve,
+    lightning,
+    bins,
+    *,
+    inside=None,
+    rate=None,
+    cosine=False,
+    earth_radius=None,
+    clearance=0.0,
+):
     """Photons/m² in each bin for one photon emitted, and its standard error.
 
     Each photon leaves at one of the times `emitted`, from a random place on the ring. Everything

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from elvekernel.kernels.maxwell import CHANNEL_SHARES
+from elvekernel.kernels.plasma.maxwell import CHANNEL_SHARES
 
 C, MOBILITY, CHARGE = 299_792_458.0, 1.75882001e11, 1.80951282e-8
 
@@ -48,7 +48,7 @@ def _react(mesh, f, gas, tally, start):
 
 
 def advance(mesh, f, gas, tally, start, source, probed):
-    """In place of `elvekernel.kernels.maxwell.advance`."""
+    """In place of `elvekernel.kernels.plasma.maxwell.advance`."""
     courant, floor, (node, between, mean) = C * mesh.step / mesh.cell, mesh.floor, mesh.absorption
     depth, cells, i = node.size, f.h.shape[1], np.arange(len(f.h))[:, None]
     outward = courant * np.where(i, 1 + 0.5 / np.maximum(i, 1), 4)

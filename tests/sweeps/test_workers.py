@@ -9,8 +9,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import elvekernel as ek
-from elvekernel import _cluster
-from elvekernel._parallel import Workers
+from elvekernel._core import cluster as _cluster
+from elvekernel._core.parallel import Workers
 from elvekernel.electrodynamics import cache
 from elvekernel.electrodynamics.compact import Elves
 

@@ -1,0 +1,154 @@
+"""A recording's times: dates as seconds, and seconds as ticks of the photometer's clock."""
+
+import datetime
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._core.labels import time_coordinate
+from ..._core.units import seconds
+from ...errors import ElveWarning, InputError
+from ...kernels.jit import Floats, Integers
+from ...photometers import Photometer
+
+# Of a sample: how far a rounded time stamp may lie from the clock's tick, and the mean of several.
+_ROUNDING, _JITTER = 0.4, 0.1
+_RESAMPLE = "read it with resample_hz={:g} (--resample)"
+
+
+def _are_dates(values: Any) -> bool:
+    array = np.asarray(values)
+    if array.dtype.kind == "O" and array.size:
+        return isinstance(array.flat[0], datetime.datetime | np.datetime64)
+    return array.dtype.kind == "M"
+
+
+def _utc(dates: Any) -> pd.DatetimeIndex:
+    """Flattened. A date without a time zone is in UTC."""
+    return pd.to_datetime(np.ravel(np.asarray(dates)), utc=True).tz_localize(None)
+
+
+def _since(dates: Any, origin: pd.Timestamp) -> Floats:
+    return np.reshape(np.asarray((_utc(dates) - origin) / pd.Timedelta(1, "s")), np.shape(dates))
+
+
+def origin_of(signal: xr.DataArray) -> pd.Timestamp | None:
+    """The date from which the signal's seconds count, if it has one."""
+    if _are_dates(signal.time):
+        origin = _utc(signal.time).min()
+    else:
+        stated = str(signal.attrs.get("time_origin", ""))
+        origin = pd.to_datetime(stated, utc=True, format="ISO8601", errors="coerce")
+    return None if pd.isna(origin) else origin.tz_localize(None)
+
+
+def in_seconds(signal: xr.DataArray, origin: pd.Timestamp | None = None) -> xr.DataArray:
+    """With dates as seconds from `time_origin`, which by default is the first of them."""
+    if not _are_dates(signal.time):
+        return signal
+    origin = origin or origin_of(signal)
+    if origin is None:
+        raise InputError("The signal's time holds no valid date. Give each sample its time.")
+    time = time_coordinate("time", _since(signal.time, origin))
+    return signal.assign_coords(time=time).assign_attrs(time_origin=origin.isoformat())
+
+
+def on_one_clock(signals: Sequence[xr.DataArray]) -> list[xr.DataArray]:
+    """Several channels in seconds from the first one's origin, so that they can share a birth."""
+    origins = [origin for signal in signals if (origin := origin_of(signal)) is not None]
+    if len(origins) < len(signals):
+        if any(_are_dates(signal.time) for signal in signals):
+            raise InputError(
+                "Some signals are timed by dates, and others by seconds from no stated date. Give "
+                "all of them dates, or all seconds on one clock."
+            )
+        return list(signals)
+    shared, moved = origins[0], []
+    for signal, origin in zip(signals, origins, strict=True):
+        if origin != shared and not _are_dates(signal.time):
+            shift = (origin - shared) / pd.Timedelta(1, "s")
+            message = (
+                f"One channel's time_origin is {shift:.9g} s after the first's. Its times were "
+                "moved to the first's clock."
+            )
+            warnings.warn(message, ElveWarning, stacklevel=3)
+            time = time_coordinate("time", seconds("time", signal.time) + shift)
+            signal = signal.assign_coords(time=time).assign_attrs(time_origin=shared.isoformat())
+        moved.append(in_seconds(signal, shared))
+    return moved
+
+
+def birth_in_seconds(birth: Any, signal: xr.DataArray) -> Any:
+    """A `birth_time_s` that is a date or a time difference, on the signal's clock."""
+    if birth is None or getattr(getattr(birth, "dtype", None), "kind", "") == "f":
+        return birth
+    if _are_dates(birth):
+        if (origin := origin_of(signal)) is None:
+            raise InputError(
+                "birth_time_s is a date, and the signal has neither dates nor a time_origin. Give "
+                "the birth in seconds on the signal's clock."
+            )
+        values = _since(birth, origin)
+    elif isinstance(birth, datetime.timedelta):
+        values = np.asarray(pd.Timedelta(birth) / pd.Timedelta(1, "s"))
+    elif np.asarray(birth).dtype.kind == "m":
+        values = seconds("birth_time_s", np.asarray(birth))
+    else:
+        return birth
+    if isinstance(birth, xr.DataArray):
+        return xr.DataArray(values, birth.coords, birth.dims, attrs={"units": "s"})
+    return values
+
+
+def _ticks(time: Floats, rate: float) -> tuple[float, Floats] | None:
+    """The phase of a clock of this rate and each time's tick, if the times are on one."""
+    position, phase = (time - time[0]) * rate, 0.0
+    ticks = np.rint(position)
+    miss = np.abs(position - ticks)
+    if miss.max() > 1e-3:  # rounded stamps scatter about the clock
+        phase = float(np.angle(np.exp(2j * np.pi * position[:10_000]).mean()) / (2 * np.pi))
+        ticks, width = np.rint(position - phase), min(time.size, 20)
+        miss = position - phase - ticks
+        running = np.abs(np.convolve(miss, np.ones(width) / width, "same"))
+        miss = np.maximum(running, np.abs(miss) * _JITTER / _ROUNDING)
+    steps = np.diff(ticks)
+    if miss.max() > _JITTER or 2 * np.count_nonzero(steps == 1) < steps.size or not steps.all():
+        return None
+    return phase, ticks
+
+
+def _off_the_clock(time: Floats, photometer: Photometer) -> InputError:
+    rate, steps = photometer.sample_rate_hz, np.diff(time)
+    step, resample = float(np.median(steps)), _RESAMPLE.format(rate)
+    if abs(step * rate - 1.0) < 1e-6:
+        position = (time - time[0]) * rate
+        k = int(np.argmax(np.abs(position - np.rint(position)) > _JITTER))
+        return InputError(
+            f"time[{k}] = {time[k]:.9g} s lies between the samples of a {rate:g} Hz clock. "
+            f"Correct it, invert the parts before and after it separately, or {resample}."
+        )
+    mean_step = float(np.mean(steps))  # truer than the median if the stamps are rounded
+    if _ticks(time, 1 / step) is None and _ticks(time, 1 / mean_step) is None:
+        return InputError(
+            f"The signal's times are irregular, with steps from {steps.min():.3g} to "
+            f"{steps.max():.3g} s, but photometer {photometer.name} samples every {1 / rate:.6g} "
+            f"s. If the curve was digitised from a figure, {resample}."
+        )
+    return InputError(
+        f"The signal's time step is {step:.6g} s, but photometer {photometer.name} samples "
+        f"every {1 / rate:.6g} s. Check the time's unit, or set sample_rate_hz={1 / step:.6g}. "
+        f"If the curve was digitised from a figure, {resample}."
+    )
+
+
+def clock_ticks(time: Floats, photometer: Photometer) -> tuple[float, Integers]:
+    """The time of the first sample, and how many intervals after it each one lies."""
+    rate = photometer.sample_rate_hz
+    if (clock := _ticks(time, rate)) is None:
+        raise _off_the_clock(time, photometer)
+    phase, ticks = clock
+    return float(time[0] + (phase + ticks[0]) / rate), (ticks - ticks[0]).astype(np.int64)

@@ -1,0 +1,152 @@
+"""A labelled signal as rows of counts on the photometer's clock."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..._core.checks import number, within_memory
+from ..._core.fill_values import is_fill
+from ..._core.labels import Cases, Parameter, along, parameter
+from ..._core.units import FLUX, time_axis
+from ..._identity import TRUSTED, check_identity, check_not_uncertainty
+from ...conversion import conversion_factor, one_count, signal_unit
+from ...errors import ElveWarning, InputError
+from ...forward.noise import MOST_COUNTS
+from ...geometry import Geometry, parameters
+from ...io.resampling import RESAMPLED
+from ...kernels.jit import Floats, Integers
+from ...photometers import Photometer
+from ...status import Flag
+from .clock import clock_ticks, in_seconds
+from .flaws import is_clipped, restore_background
+
+_ORBIT_KM = 40.0  # a low orbit's altitude strays less than this from its nominal value
+_INHERITED = ("input_file", "input_channel", "time_origin", "noise_seed", "comment")
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Every case's counts. Sample k of a row is centred on start + k * interval seconds."""
+
+    counts: Floats  # (row, sample), NaN in gaps
+    rows: Integers  # (case,)
+    start: float
+    interval: float
+    ticks: Integers  # the sample at each of the signal's own times
+    one_count: Floats  # (case,) in `units`
+    units: str
+    usable: NDArray[np.bool_]  # (case,)
+    added: Floats  # (case,) counts that were added to restore a subtracted background
+    flags: NDArray[np.int32]  # (case,)
+
+    def in_counts(self, values: Floats) -> Floats:
+        """Values (case, ...) in the signal's units, as they would stand in `counts`."""
+        return (values.T / self.one_count + self.added).T
+
+    def in_units(self, counts: Floats) -> Floats:
+        """The inverse of `in_counts`."""
+        return ((counts.T - self.added) * self.one_count).T
+
+    def flux_per_count(self, photometer: Photometer) -> Floats:
+        """For each case, in photons/(m² s)."""
+        return self.one_count * conversion_factor(self.units, FLUX, photometer)
+
+
+def checked_signal(signal: Any, photometer: Photometer, name: str = "signal") -> xr.DataArray:
+    """A recording that may be this photometer's, timed in seconds."""
+    check_identity(along(name, signal, "time"), photometer)
+    check_not_uncertainty(signal, photometer)
+    return in_seconds(signal)
+
+
+def check_observer(signal: xr.DataArray, geometry: Geometry) -> None:
+    """Warn if the signal's file states an altitude that is far from all those assumed."""
+    stated = signal.attrs.get("observer_altitude_km")
+    if isinstance(stated, float):
+        assumed = np.ravel(np.asarray(parameters(geometry)["observer_altitude_km"]))
+        if not (np.abs(assumed - stated) <= _ORBIT_KM).any():
+            message = (
+                f"The signal states that the observer was {stated:.0f} km up, but "
+                f"observer_altitude_km={assumed[0]:g} is used. Check it."
+            )
+            warnings.warn(message, ElveWarning, stacklevel=3)
+
+
+def _mend(counts: Floats, ceilings: Floats) -> tuple[Floats, NDArray[np.int32]]:
+    """Deal with each row's flaws in place; returns the counts that were added, and the flags."""
+    added, flags = np.zeros(len(counts)), np.zeros(len(counts), np.int32)
+    highest = np.fmax.reduce(counts, axis=1)
+    flat = np.count_nonzero(counts == highest[:, None], axis=1) > 2
+    for row in np.flatnonzero(flat | (highest >= ceilings)):
+        if highest[row] >= ceilings[row] or is_clipped(counts[row], highest[row]):
+            counts[row, counts[row] >= np.fmin(ceilings[row], highest[row])] = np.nan
+            flags[row] = Flag.SATURATED
+    for row in np.flatnonzero(np.fmin.reduce(counts, axis=1) <= -0.5):
+        added[row] = restore_background(counts[row])
+    return added, flags | np.where(added != 0, Flag.BACKGROUND_SUBTRACTED, 0).astype(np.int32)
+
+
+def record(
+    signal: xr.DataArray, photometer: Photometer, cases: Cases, saturation: float | None = None
+) -> Recording:
+    """Check the signal, turn it into counts, and fill its gaps and unusable samples with NaN."""
+    units = signal_unit(along("signal", signal, "time")).text
+    ceiling = np.nan if saturation is None else number("saturation", saturation, positive=True)
+    start, ticks = clock_ticks(time_axis("time", signal.time, 4), photometer)
+    values, rows = cases.rows(signal, "time")
+    size, sizes = cases.flat(one_count(signal, photometer)), np.empty(len(values))
+    sizes[rows] = np.where(size > 0, size, np.nan)
+    samples = int(ticks[-1]) + 1
+    within_memory(
+        f"A record of {samples:,} samples, gaps included,",
+        (len(values) + 3) * samples,
+        "Cut out the part with the pulse",
+    )
+    counts = np.full((len(values), samples), np.nan)
+    where = ticks if samples > ticks.size else slice(None)
+    counts[:, where] = np.where(is_fill(values), np.nan, values) / sizes[:, None]
+    added, flags = _mend(counts, ceiling * (1 - 1e-9) / sizes)
+    if RESAMPLED in signal.attrs:
+        flags |= int(Flag.RESAMPLED)
+    highest = np.fmax.reduce(counts, axis=1)
+    usable = highest < MOST_COUNTS
+    if not cases.dims and not usable[0]:
+        raise InputError(
+            f"The signal's greatest value is {highest[0]:.3g} counts a sample, which no photometer "
+            "records. Check its values and units."
+        )
+    interval = 1.0 / photometer.sample_rate_hz
+    return Recording(
+        counts, rows, start, interval, ticks, size, units, usable[rows], added[rows], flags[rows]
+    )
+
+
+def known_values(
+    signal: xr.DataArray, photometer: Photometer, birth_time_s: Any, background: Any
+) -> tuple[Parameter | None, Parameter | None, list[xr.DataArray]]:
+    """The checked birth and background, the latter in the signal's units; and those with labels."""
+    birth = None if birth_time_s is None else parameter("birth_time_s", birth_time_s)
+    if isinstance(background, xr.DataArray) and "units" in background.attrs:
+        units = signal_unit(signal).text
+        background = background * conversion_factor(background.attrs["units"], units, photometer)
+    level = None if background is None else parameter("background", background)
+    if level is not None and np.any(level < 0) and not np.any(signal < 0):
+        raise InputError(
+            f"background={np.min(level):g} is negative, and the signal is not. Check it."
+        )
+    return birth, level, [value for value in (birth, level) if isinstance(value, xr.DataArray)]
+
+
+def readable(text: str) -> str:
+    r"""With the bytes of a file's name that are not UTF-8 spelt out, as in caf\xe9.csv."""
+    return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
+def inherited(signal: xr.DataArray) -> dict[str, Any]:
+    """The attributes that a result takes over."""
+    kept = {k: signal.attrs[k] for k in (*_INHERITED, RESAMPLED, TRUSTED) if k in signal.attrs}
+    return {k: readable(value) if isinstance(value, str) else value for k, value in kept.items()}

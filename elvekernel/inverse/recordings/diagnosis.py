@@ -1,0 +1,115 @@
+"""Statuses and flags in words: an error for a single case, a warning for a batch."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...errors import ElveWarning, InputError, NoPulseError
+from ...status import Flag, Status, tally
+
+_CAVEATS = {
+    Flag.LIGHTNING_CHANNEL: (
+        "the parent lightning also shines in this channel, and can contaminate it unless the "
+        "stroke was out of the field or behind the limb. Only LBH channels are safe"
+    ),
+    Flag.SEVERAL_PULSES: (
+        "the record holds several pulses, and the most significant was fitted. List them with "
+        "find_pulses, and choose one with pulse= (--pulse)"
+    ),
+    Flag.SPIKES_REMOVED: "one-sample spikes were left out; reject_spikes=False keeps them",
+    Flag.CUT_OFF: "the pulse is cut off by an end of the record; see visible_fraction",
+    Flag.AFTERGLOW: (
+        "light goes on after the ring has left the field. A halo or a second stroke may add to "
+        "the late source, or the offset is larger than assumed"
+    ),
+    Flag.SATURATED: "saturated samples were left out, so the peak rests on its flanks",
+    Flag.BACKGROUND_SUBTRACTED: (
+        "the signal has negative samples. Its background was subtracted, and is estimated from "
+        "the noise"
+    ),
+    Flag.DRIFT: "the background drifts, and a straight line was taken out",
+    Flag.DOUBLET: (
+        "the source has two peaks. If this is a doublet, the second ring was born later than the "
+        "fit assumes"
+    ),
+    Flag.RANK_BY_GCV: "no rank met the discrepancy rule, so GCV chose it",
+    Flag.LOW_CHI2: (
+        "the likelihood fit's reduced χ² is far below one: the samples scatter less than photon "
+        "noise, so the intervals do not hold. Check the column, its units and the effective area, "
+        "and whether the signal was smoothed or is free of noise"
+    ),
+    Flag.RESAMPLED: (
+        "the signal was resampled, so its samples are not independent counts: χ², the "
+        "significance and the intervals mean little"
+    ),
+}
+_POOR = "Check the geometry, the effective area, and whether the pulse is one elve."
+
+
+class FitWarning(ElveWarning):
+    """Says no more than the result's `status` and `flags` do."""
+
+
+def _warn(message: str) -> None:
+    """From the line that called the public function."""
+    warnings.warn(message, FitWarning, stacklevel=4)
+
+
+def failure(fit: xr.Dataset, pulse: int | None) -> InputError | None:
+    """The error for a result in which no case was fitted."""
+    status = fit.status.values
+    if (status <= Status.POOR_FIT).any():
+        return None
+    if (status == Status.NO_PULSE).any():
+        found, threshold = int(fit.pulse_count.max()), fit.attrs["threshold_sigma"]
+        if pulse is not None and pulse >= found > 0:
+            return NoPulseError(f"pulse={pulse}, but the record has {found}, counted from 0.")
+        if found:
+            return NoPulseError(
+                "No pulse was found where birth_time_s puts the light, though the record has "
+                f"{found}. Give the birth on the record's clock, or leave it out to have it fitted."
+            )
+        return NoPulseError(
+            f"No pulse was found: nothing stands {threshold:g}σ above the background. Check the "
+            "channel, its units and the effective area, or lower threshold_sigma."
+        )
+    if (status == Status.TOO_FEW_SAMPLES).any():
+        return InputError("The pulse spans fewer than 4 valid samples. Give a longer record.")
+    if (status == Status.OUT_OF_RANGE).any():
+        return InputError(
+            "The best fit lies at an end of the currents (50 to 630 kA) or of the trial offsets. "
+            "Check the units, the effective area and the geometry."
+        )
+    return InputError(f"No case could be fitted ({tally(status)}). Check signal and geometry.")
+
+
+def caveat(flag: Flag) -> str:
+    """What a flag means, as a clause."""
+    return _CAVEATS[flag]
+
+
+def caveats(flags: Any, wanted: Iterable[Flag]) -> Iterator[str]:
+    """A sentence for each of the wanted flags that some case has."""
+    resampled = (flags & Flag.RESAMPLED) > 0  # which explains a low χ²
+    flags = np.where(resampled, flags & ~int(Flag.LOW_CHI2), flags)
+    for flag in wanted:
+        if count := np.count_nonzero(flags & flag):
+            where, text = f"In {count} of {flags.size} cases " if flags.ndim else "", _CAVEATS[flag]
+            yield f"{where}{text if where else text[0].upper() + text[1:]}."
+
+
+def report(fit: xr.Dataset, pulse: int | None) -> None:
+    """Raise if a single case failed; else warn of poor and failed fits and caveats, once each."""
+    if not fit.status.dims and (error := failure(fit, pulse)):
+        raise error
+    status, flags = fit.status.values, fit["flags"].values
+    if status.ndim == 0 and status == Status.POOR_FIT:
+        _warn(f"Poor fit: reduced χ² is {float(fit.chi2_reduced):.3g}. {_POOR}")
+    elif status.any():
+        advice = f" {_POOR}" if (status == Status.POOR_FIT).any() else ""
+        _warn(f"Of {status.size} cases: {tally(status)}. See `status`.{advice}")
+    for text in caveats(flags, [f for f in _CAVEATS if f != Flag.SEVERAL_PULSES or pulse is None]):
+        _warn(text)

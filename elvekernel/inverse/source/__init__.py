@@ -1,0 +1,1 @@
+"""The inversion for the ring's source."""

@@ -1,0 +1,161 @@
+"""`invert`: from a recording to the ring's source."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..._core.labels import Cases, provenance
+from ..._core.lazy import blockwise, is_lazy
+from ..._core.units import time_axis
+from ...catalogue import resolve
+from ...forward.observation import never_in_view
+from ...forward.scenes import Field
+from ...forward.views import DEFAULT_TOLERANCE, View, check_tolerance, views
+from ...geometry import Geometry, parameters
+from ...photometers import Photometer, attributes, decay_rates, throughput
+from ...status import Status
+from ..recordings.clock import birth_in_seconds
+from ..recordings.counts import check_observer, checked_signal, inherited, known_values, record
+from ..recordings.diagnosis import report
+from .response import DEFAULT_DURATION, Cells, build_model
+from .results import Results, is_low
+from .settings import DEFAULT_THRESHOLD, Settings, pulse_options
+
+
+def _invert(
+    signal: xr.DataArray,
+    geometry: Geometry,
+    birth_time_s: Any,
+    background: Any,
+    *,
+    channel: Photometer,
+    settings: Settings,
+    details: dict[str, Any],
+    last_cell: int | None = None,
+) -> xr.Dataset:
+    """With `last_cell`, the result's axes do not depend on the cases or their data."""
+    birth, level, labelled = known_values(signal, channel, birth_time_s, background)
+    cases, cells = Cases(parameters(geometry), signal, *labelled), settings.cells
+    data, whole_band = record(signal, channel, cases, details["saturation"]), details["whole_band"]
+    flux_per_count = data.flux_per_count(channel) / throughput(channel, whole_band)
+    births = np.round((cases.flat(birth) - data.start) / data.interval, 6)
+    phases, backgrounds = births % 1.0, np.maximum(data.in_counts(cases.flat(level)), 0.0)
+    rates = decay_rates(channel, cases.flat(geometry.elve_altitude_km), details["quenching"])
+    seen = list(views(cases, geometry, Field.of(channel, details["cosine"]), np.round(phases, 6)))
+    results = Results(cases, last_cell or _last_cell(cells, seen), settings.hanson)
+    for view, members in seen:
+        first, members = members[0], members[data.usable[members]]
+        model = build_model(
+            view, cells, data.interval, rates[first], phases[first], details["tolerance"]
+        )
+        if model is None:
+            if not cases.dims:
+                raise never_in_view(view, cells.size * cells.width, "raise emission_duration_s")
+            results.status[members] = Status.NOT_IN_VIEW
+            continue
+        known = np.floor(births[members]) + phases[first], backgrounds[members]
+        fits = settings.fit_poisson(model, data.counts, data.rows[members], *known)
+        # Judged before "hanson" refits, as its rank is chosen to bring χ² to one.
+        results.low_chi2[members] = is_low(fits.summary)
+        results.add(members, model, fits, settings.refit(model, fits))
+
+    time, lightning = time_axis("time", signal.time), channel.band != "LBH"
+    fit = results.dataset(data, time, flux_per_count, rates, cells.width, lightning, not last_cell)
+    fit.attrs = provenance(
+        **details, earth=geometry.earth, **attributes(channel), **inherited(signal)
+    )
+    partial_band = not whole_band and bool(channel.passband or channel.band_shares)
+    for name in ("source", "emission"):
+        fit.variables[name].attrs |= {
+            "whole_band": int(whole_band),
+            "passband_only": int(partial_band),
+        }
+    return fit
+
+
+def _last_cell(cells: Cells, seen: Iterable[tuple[View, Any]]) -> int:
+    return max((span.stop for view, _ in seen if (span := cells.in_view(view))), default=1)
+
+
+def invert(
+    signal: xr.DataArray,
+    geometry: Geometry,
+    photometer: Photometer | str,
+    *,
+    method: str = "poisson",
+    birth_time_s: Any = None,
+    background: Any = None,
+    pulse: int | None = None,
+    rank: int | str = "discrepancy",
+    smoothing: float = 1.0,
+    whole_band: bool = False,
+    photons_end_s: float | None = None,
+    emission_step_s: float | None = None,
+    emission_duration_s: float = DEFAULT_DURATION,
+    threshold_sigma: float = DEFAULT_THRESHOLD,
+    reject_spikes: bool = True,
+    saturation: float | None = None,
+    quenching: bool = True,
+    cosine: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> xr.Dataset:
+    """Fit the photons/s that the ring emitted, before their radiative decay.
+
+    signal: a recording on `time`, of any length, with `units`. NaN samples are left out.
+        Dates become seconds from the first, which the result keeps as `time_origin`.
+    method: "poisson", a smooth non-negative likelihood fit; or "hanson", the paper's method.
+    birth_time_s: the ring's birth on the signal's clock, or its date. None (or NaN in an array)
+        fits it.
+    background: in the signal's units. None (or NaN in an array) fits it.
+    pulse: which of `find_pulses` to fit; by default the most significant.
+    rank: for "hanson": "discrepancy", "gcv" or a number.
+    smoothing: for "poisson": a factor on the automatic regularisation.
+    whole_band: count the whole band's photons, not just those in the passband.
+    photons_end_s: where the total `photons` ends; by default where the ring is half out of view.
+    emission_step_s: the cells' width; by default a sample, kept within 5 to 10 µs.
+    emission_duration_s: the ring is taken to be dark after this.
+    threshold_sigma, reject_spikes: as for `find_pulses`.
+    saturation: samples this high, in the signal's units, are left out. A flat top always is.
+    quenching, cosine, tolerance: as for `observe`.
+
+    Returns `source`, `source_std`, `emission` and `visible_fraction` on `emission_time`;
+    `observed`, `fitted` and `residual` on `time`; and the scalars that docs/inversion.md lists.
+    A single case that cannot be fitted raises InputError; in a batch it gets a `status` and NaN.
+    """
+    channel = resolve(photometer)
+    signal = checked_signal(signal, channel)
+    birth_time_s = birth_in_seconds(birth_time_s, signal)
+    check_observer(signal, geometry)
+    cells = Cells.checked(emission_step_s, emission_duration_s, 1.0 / channel.sample_rate_hz)
+    options = pulse_options(threshold_sigma, pulse, reject_spikes)
+    settings = Settings.checked(method, rank, smoothing, cells, options, photons_end_s)
+    details = {
+        "method": method,
+        "rank_rule": str(rank) if settings.hanson else None,
+        "smoothing": smoothing,
+        "whole_band": bool(whole_band),
+        "quenching": bool(quenching),
+        "cosine": bool(cosine),
+        "threshold_sigma": options.threshold,
+        "saturation": saturation,
+        "reject_spikes": options.reject_spikes,
+        "emission_duration_s": emission_duration_s,
+        "tolerance": check_tolerance(tolerance),
+    }
+    run = partial(_invert, channel=channel, settings=settings, details=details)
+    given = {
+        "signal": signal,
+        "geometry": geometry,
+        "birth_time_s": birth_time_s,
+        "background": background,
+    }
+    if is_lazy(*given.values()):
+        seen = views(Cases(parameters(geometry)), geometry, Field.of(channel, cosine))
+        return blockwise(partial(run, last_cell=_last_cell(cells, seen)), **given)
+    fit = run(**given)
+    fit.encoding["input_path"] = signal.encoding.get("input_path")
+    report(fit, pulse)
+    return fit

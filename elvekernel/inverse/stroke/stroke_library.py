@@ -1,0 +1,69 @@
+"""The simulated currents of one stroke and atmosphere, extended as a fit needs them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..._core.parallel import Workers
+from ...electrodynamics.atmosphere import Atmosphere
+from ...electrodynamics.cache import simulated
+from ...electrodynamics.compact import Elves
+from ...electrodynamics.library import CURRENTS, is_default
+from ...electrodynamics.stroke import Stroke
+from ...forward.views import View
+from ...kernels.fitting.peak_current import Curves
+from ...photometers import Photometer
+from .light_curves import Estimate, emitter_of, library_emitter, light_curves
+
+_STENCIL = 4
+
+
+class Ladder:
+    """A run of `CURRENTS`: all of the library's, or those that have been simulated so far."""
+
+    def __init__(
+        self, stroke: Stroke, atmosphere: Atmosphere, channel: Photometer, progress: bool | None
+    ) -> None:
+        self.stroke, self.atmosphere, self.channel, self.progress = (
+            stroke,
+            atmosphere,
+            channel,
+            progress,
+        )
+        self.shipped = is_default(stroke, atmosphere)
+        self.nodes = range(CURRENTS.size if self.shipped else 0)
+        self._curves: dict[tuple[float, ...], Curves | None] = {}
+        if self.shipped:
+            self._emitter = library_emitter(channel)
+
+    def cover(self, start: int, stop: int) -> None:
+        """Have at least these nodes."""
+        if self.nodes:
+            start, stop = min(start, self.nodes.start), max(stop, self.nodes.stop)
+        if (nodes := range(start, stop)) != self.nodes:
+            runs = [
+                (replace(self.stroke, peak_current_ka=CURRENTS[k]), self.atmosphere) for k in nodes
+            ]
+            elves = Elves.joined(simulated(runs, Workers.chosen(), self.progress))
+            self.nodes, self._emitter, self._curves = nodes, emitter_of(elves, self.channel), {}
+
+    def curves(self, view: View) -> Curves | None:
+        """Of the present nodes."""
+        key = tuple(view.place.values())
+        if key not in self._curves:
+            if len(self._curves) > 200:
+                self._curves.popitem()
+            self._curves[key] = light_curves(self._emitter, view, 1.0 / self.channel.sample_rate_hz)
+        return self._curves[key]
+
+    def fit(self, view: View, fit: Callable[[Curves | None], Estimate], guess: float) -> Estimate:
+        """Simulate around a guessed position until the nodes surround the fitted one."""
+        while True:
+            first = min(max(math.floor(guess) - 1, 0), CURRENTS.size - _STENCIL)
+            self.cover(first, first + _STENCIL)
+            estimate = fit(self.curves(view))
+            guess = estimate.position + self.nodes.start
+            below = guess < self.nodes.start + 1 and self.nodes.start > 0
+            above = guess > self.nodes.stop - 2 and self.nodes.stop < CURRENTS.size
+            if not (below or above):
+                return estimate._replace(position=guess)

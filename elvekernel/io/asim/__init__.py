@@ -1,0 +1,1 @@
+"""ASIM's MMIA level-1 files."""

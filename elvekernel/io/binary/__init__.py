@@ -1,0 +1,1 @@
+"""Tables in binary formats, with what each declares about its values."""

@@ -1,0 +1,149 @@
+"""The paper's truncated SVD for the records of a batch (docs/hanson.md).
+
+Wiener deconvolution is linear. Applied to data, kernel and noise covariance alike, it cancels out
+of the weighted system, so the kernel with the decay inside it is decomposed directly, through its
+normal equations. `paper_steps.py` takes the steps one by one, and a test holds the two together.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import Floats, kernel
+from ..numerics.cholesky import TILE, aligned_zeros, dot, gram, padded
+from ..numerics.eigenvalues import decompose, eigenvectors
+from . import source as records
+from .normal_equations import Response, fill_rows
+from .poisson import misfit
+from .source import Fits
+
+LEAST_VARIANCE = 1.0  # counts², added to each sample's: the paper's σ is zero at zero counts
+NUMERICAL_RANK = 1e-6  # singular values below this share of the first are the kernel's own error
+DISCREPANCY, GCV = -1, -2  # rules, in place of a rank
+
+
+class Spectra(NamedTuple):
+    """The diagnostics of each record's decomposition."""
+
+    singular_values: Floats  # (record, component)
+    picard: Floats
+    by_gcv: Floats  # (record,) 1 where no rank met the discrepancy rule
+
+
+@kernel
+def choose_rank(picard: Floats, remainder: float, expected: float, rule: int) -> tuple[int, bool]:
+    """The number of components to keep, and whether GCV stood in for the discrepancy rule.
+
+    `remainder` is the data's squared norm outside all components, and `expected` the true source's
+    misfit: the paper's m.
+    """
+    if rule > 0:
+        return min(rule, picard.size), False
+    left, enough, best, least = remainder, 0, 1, math.inf
+    for rank in range(picard.size, 0, -1):
+        enough = rank if left < expected else enough
+        # Near zero degrees of freedom GCV is the ratio of two chance numbers, so it stops short.
+        if rank <= 0.75 * expected and left / (expected - rank) ** 2 <= least:
+            best, least = rank, left / (expected - rank) ** 2
+        left += picard[rank - 1] ** 2
+    return (enough, False) if enough and rule == DISCREPANCY else (best, rule == DISCREPANCY)
+
+
+@kernel
+def _normal_equations(
+    rows: Floats, visible: Floats, counts: Floats, mean: Floats, background: float
+) -> tuple[Floats, float]:
+    """Of the weighted cells that are seen, with the data as the last column; and the paper's m."""
+    cells, expected = visible.size, 0.0
+    design = aligned_zeros(rows.shape[0], padded(cells + 1))
+    for i in range(rows.shape[0]):
+        if not math.isnan(counts[i]):
+            weight = 1.0 / math.sqrt(mean[i] + LEAST_VARIANCE)
+            for j in range(cells):
+                design[i, j] = weight * rows[i, j] * (visible[j] > 0.0)
+            design[i, cells] = weight * (counts[i] - background)
+            expected += mean[i] * weight**2
+    normal = aligned_zeros(design.shape[1], design.shape[1])
+    gram(design, np.zeros(design.shape[1] // TILE, np.int64), rows.shape[0], normal)
+    for i in range(cells):
+        for j in range(i):
+            normal[i, j] = normal[j, i]
+    return normal, expected
+
+
+@kernel
+def _truncate(vectors: Floats, values: Floats, picard: Floats, source: Floats, std: Floats) -> None:
+    """Replace the Poisson fit. It says how much truncation drops, and how well that is known."""
+    dropped, solution, noise = np.empty(source.size), np.zeros(source.size), np.zeros(source.size)
+    for j in range(source.size):
+        dropped[j] = 0.0 if math.isnan(source[j]) else source[j]
+    for q in range(vectors.shape[0]):
+        vector, along, inverse = vectors[q], dot(vectors[q], dropped), 1.0 / values[q]
+        for j in range(source.size):
+            dropped[j] -= along * vector[j]
+            solution[j] += picard[q] * inverse * vector[j]
+            noise[j] += (inverse * vector[j]) ** 2
+    for j in range(source.size):
+        if not math.isnan(source[j]):
+            source[j], std[j] = solution[j], max(math.sqrt(noise[j] + dropped[j] ** 2), std[j])
+
+
+@kernel
+def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: int) -> bool:
+    summary, source, cells = fits.summary[k], fits.source[k], fits.source.shape[1]
+    size = int(summary[records.WINDOW_STOP] - summary[records.WINDOW_START])
+    rows, background = np.empty((size, cells)), summary[records.BACKGROUND]
+    fill_rows(response, summary[records.WINDOW_START] - summary[records.BIRTH], np.ones(size), rows)
+    counts, mean = fits.used[k, :size], fits.fitted[k, :size].copy()
+    normal, expected = _normal_equations(rows, fits.visible[k], counts, mean, background)
+    remainder, projection = normal[cells, cells], normal[:cells, cells].copy()
+    system = decompose(normal, projection)
+    order, values, picard, count = (
+        np.empty(cells, np.int64),
+        out.singular_values[k],
+        out.picard[k],
+        0,
+    )
+    floor = NUMERICAL_RANK**2 * system.values.max()
+    for j in range(cells):
+        if system.values[j] > floor:
+            place, count = count, count + 1
+            while place > 0 and system.values[order[place - 1]] < system.values[j]:
+                order[place], place = order[place - 1], place - 1
+            order[place] = j
+    if not (system.converged and count):
+        return False
+    for q in range(count):
+        values[q] = math.sqrt(system.values[order[q]])
+        picard[q] = projection[order[q]] / values[q]
+        remainder -= picard[q] ** 2
+    kept, out.by_gcv[k] = choose_rank(picard[:count], max(float(remainder), 0.0), expected, rule)
+    _truncate(eigenvectors(system, order[:kept]), values, picard, source, fits.source_std[k])
+
+    for j in range(cells):
+        projection[j], picard[j] = 0.0 if math.isnan(source[j]) else source[j], abs(picard[j])
+    for i in range(size):
+        fits.fitted[k, i] = dot(rows[i], projection) + background
+    if not math.isnan(summary[records.TOTAL]):
+        total = source[int(summary[records.TOTAL_START]) : int(summary[records.TOTAL_STOP])].sum()
+        summary[records.TOTAL_BIAS] = total - summary[records.TOTAL]
+        spread = math.hypot(summary[records.TOTAL_STD], summary[records.TOTAL_BIAS])
+        summary[records.TOTAL], summary[records.TOTAL_STD] = total, spread
+    summary[records.PARAMETERS] = kept
+    summary[records.CHI2], summary[records.CHI2_EXCESS] = misfit(
+        counts, fits.fitted[k, :size], mean, LEAST_VARIANCE, float(kept)
+    )
+    return True
+
+
+@kernel
+def refit_records(response: Response, fits: Fits, rule: int, out: Spectra) -> None:
+    """Replace Poisson fits, which supply birth time, background and variance, by truncated SVDs."""
+    for k in range(fits.summary.shape[0]):
+        fitted = fits.summary[k, records.OUTCOME] == records.FITTED
+        if fitted and not _refit_record(response, fits, rule, out, k):
+            fits.summary[k, records.BIRTH :] = math.nan
+            fits.summary[k, records.OUTCOME] = records.NOT_CONVERGED
+            for table in (fits.source, fits.source_std, fits.visible, fits.fitted):
+                table[k] = math.nan

@@ -1,0 +1,1 @@
+"""Vector lanes, elementary functions, quadrature and small dense algebra."""

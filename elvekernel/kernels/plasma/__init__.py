@@ -1,0 +1,1 @@
+"""Fields and electrons in the lower ionosphere."""

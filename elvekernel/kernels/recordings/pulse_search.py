@@ -1,0 +1,138 @@
+"""Background, particle spikes and pulses in a record of counts, in time linear in its length."""
+
+import math
+
+import numpy as np
+
+from ..jit import Floats, inline, kernel
+
+_BLOCK = 100e-6  # over which counts are averaged before outliers are clipped
+_STRETCH = 10e-3  # over which the background is taken to be steady
+_GAP = 300e-6  # of background that ends a pulse; missing samples count for a quarter
+
+# Columns of a table of pulses. The first four are sample indices; `STOP` is exclusive.
+START, RISE, PEAK, STOP, HEIGHT, EXCESS, SIGNIFICANCE = range(7)
+
+
+@inline
+def significance(counts: float, expected: float) -> float:
+    """The Poisson likelihood ratio of an excess, in Gaussian standard deviations."""
+    if counts <= expected:
+        return 0.0
+    return math.sqrt(2.0 * max(counts * math.log(counts / expected) - counts + expected, 0.0))
+
+
+@kernel
+def _clipped_mean(counts: Floats, block: int) -> float:
+    """The mean of the blocks that do not stand out; never quite zero. NaN without samples."""
+    blocks = (counts.size + block - 1) // block
+    sums, numbers = np.zeros(blocks), np.zeros(blocks)
+    for b in range(blocks):
+        for value in counts[b * block : (b + 1) * block]:
+            if not math.isnan(value):
+                sums[b] += value
+                numbers[b] += 1.0
+    level, kept = 1e300, -1.0
+    for _ in range(100):
+        total = number = 0.0
+        for b in range(blocks):
+            expected = level * numbers[b]
+            if sums[b] <= expected + 3.0 * math.sqrt(expected) + 1.0:
+                total, number = total + sums[b], number + numbers[b]
+        if number == kept:
+            break
+        if number == 0.0:
+            return math.nan
+        level, kept = max(total, 0.5) / number, number
+    return level
+
+
+@kernel
+def background_levels(counts: Floats, interval: float) -> Floats:
+    """The background under each sample: clipped means of long stretches, joined by lines."""
+    stretches = max(int(counts.size * interval / _STRETCH), 1)
+    length, block = counts.size / stretches, max(round(_BLOCK / interval), 1)
+    levels, out = np.empty(stretches), np.empty(counts.size)
+    for s in range(stretches):
+        levels[s] = _clipped_mean(counts[int(s * length) : int((s + 1) * length + 0.5)], block)
+    for i in range(counts.size):
+        position = (i + 0.5) / length
+        own = levels[min(int(position), stretches - 1)]
+        s = min(max(int(position - 0.5), 0), max(stretches - 2, 0))
+        line = levels[s] + (levels[min(s + 1, stretches - 1)] - levels[s]) * (position - 0.5 - s)
+        out[i] = line if line > 0.5 * own else own
+    return out
+
+
+@kernel
+def remove_spikes(counts: Floats, levels: Floats, interval: float) -> None:
+    """Set to NaN each sample that towers over both neighbours as no sampled flash can."""
+    if interval > 60e-6:
+        return
+    ratio = 1.5 if interval < 12e-6 else 8.0
+    for i in range(1, counts.size - 1):
+        if math.isnan(counts[i - 1] + counts[i + 1]):
+            continue
+        level = levels[i]
+        near = max(counts[i - 1], counts[i + 1], level)
+        towers = counts[i] - level > ratio * (near - level)
+        if towers and counts[i] > near + 6.0 * math.sqrt(near + 1.0):
+            counts[i] = math.nan
+
+
+@kernel
+def _describe(counts: Floats, levels: Floats, interval: float, pulse: Floats) -> None:
+    """Fill in peak, rise and excess from a running mean over about 30 µs."""
+    start, stop, half = int(pulse[START]), int(pulse[STOP]), int(15e-6 / interval)
+    smooth = np.empty(stop - start)
+    pulse[HEIGHT], pulse[EXCESS] = -math.inf, 0.0
+    for i in range(start, stop):
+        total = number = 0.0
+        for k in range(max(i - half, 0), min(i + half + 1, counts.size)):
+            if not math.isnan(counts[k]):
+                total, number = total + counts[k] - levels[k], number + 1.0
+        smooth[i - start] = total / max(number, 1.0)
+        if smooth[i - start] > pulse[HEIGHT]:
+            pulse[PEAK], pulse[HEIGHT] = i, smooth[i - start]
+        if not math.isnan(counts[i]):
+            pulse[EXCESS] += counts[i] - levels[i]
+    rise = start
+    while smooth[rise - start] < 0.3 * pulse[HEIGHT] and rise < pulse[PEAK]:
+        rise += 1
+    pulse[RISE] = rise
+
+
+@kernel
+def find_pulses(counts: Floats, levels: Floats, interval: float, threshold: float) -> Floats:
+    """A table of the runs whose cumulative excess over the background is significant."""
+    table, found = np.empty((4, 7)), 0
+    i = 0
+    while i < counts.size:
+        # An excess counts from half the noise of 10 µs of background, whatever the sample rate.
+        slack = 0.5 * math.sqrt(levels[i] * interval / 10e-6) + 0.1 * interval / 10e-6
+        if not counts[i] - levels[i] > slack:
+            i += 1
+            continue
+        start = stop = i
+        score = best = total = expected = strongest = 0.0
+        lull = 0.0
+        while i < counts.size and score >= 0.0 and lull < _GAP:
+            lull += 0.25 * interval if math.isnan(counts[i]) else interval
+            if not math.isnan(counts[i]):
+                score += counts[i] - levels[i] - slack
+                total, expected = total + counts[i], expected + levels[i]
+                if score > best:
+                    best, stop, lull = score, i + 1, 0.0
+                    if (total - expected) ** 2 > threshold**2 * expected:
+                        strongest = max(strongest, significance(total, expected))
+            i += 1
+        i = stop
+        if strongest < threshold:
+            continue
+        if found == table.shape[0]:
+            table = np.concatenate((table, table))
+        table[found, START], table[found, STOP] = start, stop
+        table[found, SIGNIFICANCE] = strongest
+        _describe(counts, levels, interval, table[found])
+        found += 1
+    return table[:found]

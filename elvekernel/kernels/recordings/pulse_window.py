@@ -1,0 +1,83 @@
+"""The part of a record that belongs to one pulse, and the quiet samples around it."""
+
+import math
+
+import numpy as np
+
+from ..jit import Floats, kernel
+from .pulse_search import SIGNIFICANCE, START, STOP
+
+BIRTH_SEARCH = 300e-6  # how long before a pulse shows its first light may have come
+_QUIET_SPAN = 3e-3  # on each side of the window, to measure the background in
+_DRIFT_SPAN = 12e-3  # and its slope, for which the first `_QUIET_SPAN` after it does not serve
+_DRIFT_SIGMAS = 4.5
+
+
+@kernel
+def pick_pulse(pulses: Floats, wanted: int, start: float, stop: float) -> int:
+    """The wanted or the most significant pulse among those that overlap [start, stop]; or -1."""
+    best = -1
+    for p in range(pulses.shape[0]):
+        allowed = pulses[p, STOP] > start and pulses[p, START] < stop and wanted in (-1, p)
+        if allowed and (best < 0 or pulses[p, SIGNIFICANCE] > pulses[best, SIGNIFICANCE]):
+            best = p
+    return best
+
+
+@kernel
+def free_span(pulses: Floats, chosen: int, samples: int, interval: float) -> tuple[int, int]:
+    """The samples between a pulse's neighbours."""
+    start = int(pulses[chosen - 1, STOP]) if chosen > 0 else 0
+    if chosen + 1 < pulses.shape[0]:
+        return start, int(pulses[chosen + 1, START] - 0.2 * BIRTH_SEARCH / interval)
+    return start, samples
+
+
+@kernel
+def _add_quiet(
+    counts: Floats, pulses: Floats, low: int, high: int, origin: int, interval: float, sums: Floats
+) -> None:
+    """Add 1, x, x², y and xy of the samples in [low, high) that are clear of pulses."""
+    low, high, p = max(low, 0), min(high, counts.size), 0
+    for i in range(low, high):
+        while p < pulses.shape[0] and pulses[p, STOP] + BIRTH_SEARCH / interval <= i:
+            p += 1
+        if not (math.isnan(counts[i]) or (p < pulses.shape[0] and pulses[p, START] <= i)):
+            x = float(i - origin)
+            for k, term in enumerate((1.0, x, x * x, counts[i], x * counts[i])):
+                sums[k] += term
+
+
+@kernel
+def quiet_counts(
+    counts: Floats, pulses: Floats, start: int, stop: int, interval: float
+) -> tuple[float, float]:
+    """Sum and number of the quiet samples near the window.
+
+    Those after it may hold an afterglow, so they serve only if there are too few before it.
+    """
+    sums, span = np.zeros(5), int(_QUIET_SPAN / interval)
+    _add_quiet(counts, pulses, start - span, start, start, interval, sums)
+    if sums[0] <= 0.1 * span:
+        _add_quiet(counts, pulses, stop, stop + span, start, interval, sums)
+    return sums[3], sums[0]
+
+
+@kernel
+def remove_drift(counts: Floats, pulses: Floats, start: int, stop: int, interval: float) -> float:
+    """If the background has a significant slope, level it at its value at `start`, in and around
+    the window. Returns that slope per sample, or zero."""
+    sums, span = np.zeros(5), int(_DRIFT_SPAN / interval)
+    _add_quiet(counts, pulses, start - span, start, start, interval, sums)
+    if sums[0] < 20:
+        return 0.0
+    _add_quiet(
+        counts, pulses, stop + int(_QUIET_SPAN / interval), stop + span, start, interval, sums
+    )
+    leverage = sums[2] - sums[1] ** 2 / sums[0]
+    slope = (sums[4] - sums[1] * sums[3] / sums[0]) / leverage
+    if slope**2 * leverage < _DRIFT_SIGMAS**2 * (abs(sums[3]) / sums[0] + 0.1):
+        return 0.0
+    for i in range(max(start - span, 0), min(stop + span, counts.size)):
+        counts[i] -= slope * (i - start)
+    return slope

@@ -1,0 +1,1 @@
+"""The light of an expanding ring, and of a volume of rings, at a photometer."""

@@ -1,0 +1,1 @@
+"""From the light of the bands to the field."""
