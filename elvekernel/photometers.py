@@ -128,15 +128,15 @@ def band_shares(photometer: Photometer) -> Mapping[str, float]:
     return {photometer.band: 1.0}
 
 
-def throughput(photometer: Photometer, whole_band: bool) -> float:
-    """Photons that reach the photometer per photon of the source that heads for it."""
+def accepted_share(photometer: Photometer, whole_band: bool) -> float:
+    """The share of a source's photons that lie in the passband."""
     share = band_shares(photometer).get(str(photometer.band)) if whole_band else 1.0
     if not share:
         raise InputError(
             f"Photometer {photometer.name} has no share of its own band ({photometer.band}). "
             "Give band and band_shares, or leave whole_band off."
         )
-    return photometer.transmittance * share
+    return share
 
 
 def attributes(photometer: Photometer) -> dict[str, Any]:

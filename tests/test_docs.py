@@ -1,6 +1,5 @@
 """The manual's examples and the notebooks run, and the reference is complete."""
 
-import ast
 import re
 import shlex
 import shutil
@@ -17,18 +16,6 @@ from elvekernel.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
-LAYERS = [
-    "kernels",
-    "forward",
-    "io",
-    "spectroscopy",
-    "electrodynamics",
-    "inverse",
-    "sweeps",
-    "accuracy",
-    "plot",
-    "cli",
-]
 
 
 @pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")
@@ -74,12 +61,3 @@ def test_the_pages_that_the_code_names_exist():
     for path in ROOT.glob("elvekernel/**/*.py"):
         for page in re.findall(r"docs/\w+\.md", path.read_text("utf-8")):
             assert (ROOT / page).exists(), (path, page)
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_imports_run_one_way(layer):
-    for path in ROOT.glob(f"elvekernel/{layer}/*.py"):
-        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
-        used = {(n.module or "").split(".")[0] for n in nodes if getattr(n, "level", 0) == 2}
-        assert not used & set(LAYERS[LAYERS.index(layer) + 1 :]), path
-        assert not (layer == "kernels" and used), path

@@ -16,8 +16,8 @@ from ..catalogue import resolve
 from ..errors import InputError
 from ..geometry import Geometry, parameters
 from ..kernels.jit import Floats
-from ..kernels.ring.exposure_and_decay import apply_band, plan_sampling
-from ..photometers import Photometer, attributes, band_shares, decay_rates, throughput
+from ..photometers import Photometer, accepted_share, attributes, band_shares, decay_rates
+from .flux import ThinRings, observe_flux
 from .matrix import cell_edges
 from .scenes import Field
 from .views import DEFAULT_TOLERANCE, View, check_tolerance, views
@@ -115,7 +115,7 @@ def _from_ring(
     tolerance: float,
 ) -> tuple[Cases, Floats, Floats]:
     scale = unit_of("The source", source.attrs.get("units"), (RATE,)).factor
-    scale *= throughput(channel, whole_band)
+    scale *= accepted_share(channel, whole_band)
     centres = time_axis("emission_time", source.emission_time, 2)
     edges = cell_edges("emission_time", edges_around(centres))
     cases = Cases(parameters(geometry), source)
@@ -130,11 +130,9 @@ def _from_ring(
     times = _times(time, channel, last, cases)
     signal, usable = np.full((cases.size, times.size), np.nan), ~np.isnan(sources.sum(axis=1))
     for view, members in seen:
-        sampling = plan_sampling(times, 1.0 / channel.sample_rate_hz, rates[members[0]])
-        band = view.band(sampling, edges, tolerance)
-        for case in members[usable[rows[members]]]:
-            apply_band(sampling, band, sources[rows[case]], signal[case])
-    signal *= scale
+        first, members = members[0], members[usable[rows[members]]]
+        rings = ThinRings(edges, scale * sources[rows[members]], rates[first])
+        signal[members] = observe_flux(rings, view, channel, times, tolerance)
     return cases, times, signal
 
 
@@ -151,17 +149,17 @@ def _from_volume(
         emitter = Emitter.of([one], shares, channel.decay_rate_hz)
         for view, members in views(cases, geometry, Field.of(channel, cosine)):
             if (members := members[rows[members] == row]).size:
-                found.append((members, emitter.seen(view)))
-    if (time is None or not cases.dims) and not any(a.cumulative.any() for _, a in found):
+                found.append((members, view, emitter.seen(view)))
+    if (time is None or not cases.dims) and not any(a.cumulative.any() for *_, a in found):
         raise InputError(
             "The simulated light is never in view. Check offset_km and fov_deg, or simulate a "
             "stronger stroke or for longer."
         )
-    times = _times(time, channel, max((a.end for _, a in found), default=0.0), cases)
+    times = _times(time, channel, max((a.end for *_, a in found), default=0.0), cases)
     signal = np.full((cases.size, times.size), np.nan)
-    for members, arrivals in found:
-        signal[members] = arrivals.sample(times, 1.0 / channel.sample_rate_hz)
-    return cases, times, signal * channel.transmittance
+    for members, view, arrivals in found:
+        signal[members] = observe_flux(arrivals, view, channel, times)
+    return cases, times, signal
 
 
 def refuse_halo(source: Any) -> None:

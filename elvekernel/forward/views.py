@@ -42,6 +42,10 @@ class View(ABC):
         closed = earth == "flat" and not pointed and not isinstance(field.fov_deg, tuple)
         return (_ClosedView if closed else _GeneralView)(place, earth, field)
 
+    def moved(self, offset_km: float) -> "View":
+        """With the stroke at another offset."""
+        return View.of({**self.place, "offset_km": float(offset_km)}, self.earth, self.field)
+
     @cached_property
     def _scene_and_scan(self) -> tuple[Scene, Floats]:
         return make_scene(self.place, self.earth, self.field)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._core.checks import within_memory
 from ..errors import InputError
-from .atomic import PathLike
+from .atomic import PathLike, note_input
 
 _COPIES = 4  # of a file's bytes that reading it takes at most
 _MARKS = (
@@ -52,6 +52,7 @@ def read_utf8(path: PathLike, encoding: str | None = None) -> bytes:
     """
     file = existing_file(path)
     within_memory(f"Reading {file}", _COPIES * file.stat().st_size / 8, "Split the file")
+    note_input(file)
     data = file.read_bytes()
     chosen = encoding or _encoding_of(data)
     if chosen != "utf-8" or not data.isascii():

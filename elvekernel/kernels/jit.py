@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
 Integers = NDArray[np.int64]
+Table = NDArray[np.void]  # a structured array
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _KERNELS = Path(__file__).parent

@@ -3,29 +3,31 @@
 import math
 from collections.abc import Callable
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from .._core.units import RATE
-from ..electrodynamics.library import current_at
+from ..electrodynamics.atmosphere import Atmosphere
+from ..electrodynamics.stroke import Stroke
+from ..forward.flux import ThinRings, observe_flux
 from ..forward.noise import MOST_COUNTS
 from ..forward.observation import cell_means
 from ..forward.views import DEFAULT_TOLERANCE
 from ..inverse.field_from_signals import unmixing
+from ..inverse.recordings.counts import Records
+from ..inverse.source.inversion import Sources, invert_counts
 from ..inverse.source.response import build_model
-from ..inverse.source.results import flags_of, statuses
-from ..inverse.stroke.light_curves import Pulse, library_emitter, light_curves
-from ..kernels.fitting import source as records
+from ..inverse.stroke.currents import Currents, StrokeModels, fit_currents
+from ..inverse.stroke.stroke_library import StrokeLibrary
 from ..kernels.jit import Floats
 from ..kernels.recordings.photon_noise import draw_counts, mix_keys
-from ..kernels.ring.exposure_and_decay import apply_band, plan_sampling
 from ..photometers import Photometer
 from ..spectroscopy.field import reduced_field
 from ..spectroscopy.ratios import PAIRS
-from ..status import Flag, Status
+from ..status import Status
 from .axes import NOISE, VIEW, channels_of
 from .grid import Positions, block_shape
 from .lights import Rings
@@ -33,16 +35,6 @@ from .outputs import OUTPUTS, Step
 from .plan import Plan
 
 Columns = dict[str, Any]  # outputs, with a row for each case
-
-
-class _Inverted(NamedTuple):
-    status: NDArray[np.int8]
-    summary: Floats
-    source: Floats  # these three are (case, cell), on all of the plan's cells
-    source_std: Floats
-    visible: Floats
-    flags: NDArray[np.int32]
-    hanson: NDArray[np.bool_]
 
 
 class _Observation:
@@ -53,13 +45,11 @@ class _Observation:
     ) -> None:
         values = plan.grid.values(VIEW, positions, 0)
         self.plan, self.positions, self.number = plan, positions, number
-        self.channel = channels_of(values)[number]
+        self.channel = channel = channels_of(values)[number]
         self.view = plan.view(values, self.channel)
         self.first_light, self.rate, ticks = plan.record(self.view, self.channel)
-        self.time, self.interval = (
-            ticks / self.channel.sample_rate_hz,
-            1 / self.channel.sample_rate_hz,
-        )
+        self.time = ticks / channel.sample_rate_hz
+        self.interval = 1 / channel.sample_rate_hz
         self.birth = -float(ticks[0]) if ticks.size else math.nan  # in samples of the record
         keys = plan.grid.keys(plan.lights.names, positions)
         _, cases, self.light = np.unique(keys, return_index=True, return_inverse=True)
@@ -73,16 +63,9 @@ class _Observation:
     def flux(self) -> Floats:
         """(light, sample) at the aperture."""
         if self.plan.volume:
-            flux = self.plan.lights.volumes(self.lights, self.channel, self.view, self.time)
-        else:
-            sampling, flux = (
-                plan_sampling(self.time, self.interval, self.rate),
-                np.empty((len(self.lights), self.time.size)),
-            )
-            band = self.view.band(sampling, self.rings.edges, DEFAULT_TOLERANCE)
-            for source, row in zip(self.rings.sources, flux, strict=True):
-                apply_band(sampling, band, source, row)
-        return flux * self.channel.transmittance
+            return self.plan.lights.volumes(self.lights, self.channel, self.view, self.time)
+        rings = ThinRings(self.rings.edges, self.rings.sources, self.rate)
+        return observe_flux(rings, self.view, self.channel, self.time)
 
     @cached_property
     def gain(self) -> Floats:
@@ -108,10 +91,18 @@ class _Observation:
         return counts
 
     @cached_property
-    def known(self) -> tuple[Floats, Floats]:
-        """The births and backgrounds that the fits are told."""
-        hidden = np.full(self.light.size, math.nan if self.plan.blind else 0.0)
-        return self.birth + hidden, self.setting("background_counts") + hidden
+    def records(self) -> Records:
+        """The counts, with the births and backgrounds that the fits are told."""
+        size = self.light.size
+        birth, background = np.full(size, self.birth), self.setting("background_counts")
+        if self.plan.blind:
+            birth, background = np.full((2, size), np.nan)
+        gain = self.gain * self.channel.transmittance
+        return Records(self.counts, np.arange(size), gain, birth, background, self.interval)
+
+    @cached_property
+    def usable(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.counts[:, 0])
 
     @cached_property
     def truth(self) -> Floats:
@@ -119,32 +110,18 @@ class _Observation:
         cells, (edges, sources, _) = self.plan.cells, self.rings
         return cell_means(edges, sources, cells.width * np.arange(cells.size + 1))
 
-    def inverted(self, births: Floats) -> _Inverted:
-        size, plan = self.light.size, self.plan
-        source, std, visible = np.full((3, size, plan.cells.size), np.nan)
-        status, flags = np.full(size, Status.NOT_IN_VIEW, np.int8), np.zeros(size, np.int32)
-        summary, methods = np.full((size, records.COLUMNS), np.nan), self.setting("method")
+    def inverted(self, records: Records) -> Sources:
+        plan, methods = self.plan, self.setting("method")
         phase = math.nan if plan.blind else 0.0
         model = build_model(
             self.view, plan.cells, self.interval, self.rate, phase, DEFAULT_TOLERANCE
         )
+        hanson = "hanson" in plan.settings
+        fits = Sources.blank(self.light.size, plan.cells.size, hanson, Status.BAD_INPUT)
         for method, settings in plan.settings.items():
-            if model is None or not (rows := np.flatnonzero(methods == method)).size:
-                continue
-            fits, spectra = settings.fit(
-                model, self.counts, rows, births[rows], self.known[1][rows]
-            )
-            rate = 1.0 / (self.gain[rows, None] * self.channel.transmittance * model.scale)
-            cells = rows, slice(model.cells.start, model.cells.stop)
-            status[rows], summary[rows] = statuses(fits.summary), fits.summary
-            source[cells], std[cells], visible[cells] = (
-                fits.source * rate,
-                fits.source_std * rate,
-                fits.visible,
-            )
-            flags[rows] = 0 if spectra is None else spectra.by_gcv * Flag.RANK_BY_GCV
-        status[np.isnan(self.counts[:, 0])] = Status.BAD_INPUT
-        return _Inverted(status, summary, source, std, visible, flags, methods == "hanson")
+            members = np.flatnonzero((methods == method) & self.usable)
+            invert_counts(model, records, settings, members, fits)
+        return fits
 
     def on_time(self, rows: Floats) -> Floats:
         """On the sweep's common axis."""
@@ -177,43 +154,44 @@ def _forward(seen: _Observation, wanted: list[str]) -> Columns:
     return columns
 
 
-def _well_seen(fit: _Inverted) -> Any:
+def _well_seen(fit: Sources) -> Any:
     """The cells that are at least half as visible as the most visible one."""
     return fit.visible >= 0.5 * np.fmax.reduce(fit.visible, axis=1, keepdims=True)
 
 
-def _scores(seen: _Observation, fit: _Inverted) -> Columns:
-    cells, summary = _well_seen(fit), fit.summary.T
-    truth = seen.truth[seen.light] * cells
-    miss, total = np.where(cells, fit.source - truth, 0.0), truth.sum(axis=1)
-    total = np.where(total > 0, total, np.nan)
+def _scores(seen: _Observation, fit: Sources) -> Columns:
+    cells, summary = _well_seen(fit), fit.summary
+    truth = np.where(cells, seen.truth[seen.light], 0.0)
+    miss = np.where(cells, fit.source - truth, 0.0)
+    truth[~truth.any(axis=1)] = np.nan  # nothing was fitted, or nothing shone
+    hanson = seen.setting("method") == "hanson"
     return {
         "status": fit.status,
-        "detected": summary[records.PULSE] >= 0,
-        "significance": summary[records.PULSE_SIGNIFICANCE],
-        "source_error": np.sqrt((miss**2).sum(axis=1) / ((truth**2).sum(axis=1) + 0.0 * total)),
-        "photons_error": miss.sum(axis=1) / total,
-        "birth_error_s": (summary[records.BIRTH] - seen.birth) * seen.interval,
-        "rank": np.where(fit.hanson, summary[records.PARAMETERS], np.nan),
-        "regularisation": np.where(fit.hanson, np.nan, summary[records.REGULARISATION]),
-        "chi2_reduced": summary[records.CHI2],
-        "flags": flags_of(fit.summary, False, fit.flags),
+        "detected": summary["pulse"] >= 0,
+        "significance": summary["significance"],
+        "source_error": np.linalg.norm(miss, axis=1) / np.linalg.norm(truth, axis=1),
+        "photons_error": miss.sum(axis=1) / truth.sum(axis=1),
+        "birth_error_s": (summary["birth"] - seen.birth) * seen.interval,
+        "rank": np.where(hanson, summary["parameters"], np.nan),
+        "regularisation": np.where(hanson, np.nan, summary["regularisation"]),
+        "chi2_reduced": summary["chi2"],
+        "flags": fit.flags,
         "source": fit.source,
         "source_std": fit.source_std,
         "visible_fraction": fit.visible,
     }
 
 
-def _field(group: list[_Observation], first: _Inverted) -> Columns:
+def _field(group: list[_Observation], first: Sources) -> Columns:
     """E/N from the most sensitive pair, where the first channel's true source is brightest."""
     seen, bands = group[0], [str(member.channel.band) for member in group]
-    births = first.summary[:, records.BIRTH] - seen.birth
+    births = first.summary["birth"] - seen.birth
     fits = [first]
     for other in group[1:]:
         if not other.time.size:
             return {"field_status": Status.NOT_IN_VIEW}
         own = np.nan_to_num(births) * seen.interval / other.interval + other.birth
-        fits.append(other.inverted(own))
+        fits.append(other.inverted(other.records._replace(birth=own)))
     time, dims, light = seen.plan.cells.centres, ("case", "emission_time"), xr.Dataset()
     for band, row in zip(bands, unmixing([member.channel for member in group]), strict=True):
         terms = [(w, fit) for w, fit in zip(row, fits, strict=True) if abs(w) > 1e-12]
@@ -237,28 +215,17 @@ def _field(group: list[_Observation], first: _Inverted) -> Columns:
 
 def _current(seen: _Observation) -> Columns:
     """As `fit_stroke` finds it, with the default stroke and atmosphere."""
-    curves = light_curves(library_emitter(seen.channel), seen.view, seen.interval)
-    options = next(iter(seen.plan.settings.values())).options
-    current, status = np.full(seen.light.size, np.nan), np.empty(seen.light.size, np.int8)
-    for k, (counts, gain, *known) in enumerate(
-        zip(seen.counts, seen.gain, *seen.known, strict=True)
-    ):
-        pulse = Pulse.find(counts, seen.interval, options, seen.plan.blind)
-        if isinstance(pulse, Status):
-            status[k] = pulse
-            continue
-        estimate = pulse.fit(curves, gain * seen.channel.transmittance, *known)
-        status[k] = estimate.status
-        current[k] = current_at(estimate.position) if status[k] <= Status.POOR_FIT else np.nan
-    true = (
-        seen.setting("peak_current_ka")
-        if "peak_current_ka" in seen.plan.grid.parameters
-        else np.nan
-    )
+    shipped = StrokeLibrary(Stroke(1), Atmosphere(), seen.channel, False)
+    models = StrokeModels(shipped, shipped, [], next(iter(seen.plan.settings.values())).pulses)
+    fits = Currents.blank(seen.light.size, models)
+    fit_currents(seen.view, seen.records, models, np.flatnonzero(seen.usable), fits)
+    current, true = fits.current_ka[:, 0], np.nan
+    if "peak_current_ka" in seen.plan.grid.parameters:
+        true = seen.setting("peak_current_ka")
     return {
         "fitted_current_ka": current,
         "current_error": current / true - 1,
-        "current_status": status,
+        "current_status": fits.status,
     }
 
 
@@ -270,7 +237,7 @@ def _one_view(plan: Plan, positions: Positions, rings_of: Callable[..., Rings]) 
         return columns | dark | {name: Status.NOT_IN_VIEW for name in OUTPUTS if "status" in name}
     columns |= _forward(seen, plan.outputs)
     if steps & {Step.INVERSION, Step.FIELD}:
-        fit = seen.inverted(seen.known[0])
+        fit = seen.inverted(seen.records)
         columns |= _scores(seen, fit)
         count = len(plan.grid.values(["photometer"], positions, 0)["photometer"])
         if Step.FIELD in steps and count > 1:

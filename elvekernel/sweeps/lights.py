@@ -18,13 +18,14 @@ from ..electrodynamics.library import CURRENTS, LIBRARY, at_currents, is_default
 from ..electrodynamics.medium import describe
 from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
+from ..forward.flux import observe_flux
 from ..forward.matrix import cell_edges
 from ..forward.observation import edges_around, passband_source, refuse_halo
 from ..forward.views import View
 from ..forward.volume import DIMENSIONS, STEP, Arrivals, Emitter, check_event
 from ..inverse.stroke.light_curves import emitter_of, library_emitter
 from ..kernels.jit import Floats
-from ..photometers import Photometer, band_shares, throughput
+from ..photometers import Photometer, accepted_share, band_shares
 from .axes import STROKE
 from .grid import Grid
 
@@ -114,14 +115,14 @@ class Modelled:
         return Rings(np.maximum(edges_around(LIBRARY.arrays["emission_time"]), 0.0), sources, peaks)
 
     def volumes(self, lights: list[Light], channel: Photometer, view: View, time: Floats) -> Floats:
-        """The flux (light, time) from their whole volumes, before the air's losses."""
+        """The flux (light, time) from their whole volumes."""
         currents, own = self._own(lights)
-        exposure = 1.0 / channel.sample_rate_hz
         flux: Floats = np.empty((len(lights), time.size))
         if len(own) < len(lights):
-            flux = at_currents(library_emitter(channel).seen(view).sample(time, exposure), currents)
+            shipped = observe_flux(library_emitter(channel).seen(view), view, channel, time)
+            flux = at_currents(shipped, currents)
         for k, elves in own.items():
-            flux[k] = emitter_of(elves, channel).seen(view).sample(time, exposure)[0]
+            flux[k] = observe_flux(emitter_of(elves, channel).seen(view), view, channel, time)[0]
         return flux
 
 
@@ -199,15 +200,15 @@ class Given:
     def rings(self, lights: list[Light], channel: Photometer) -> Rings:
         """Of these lights."""
         accepted, whole_band = passband_source(self.source, channel, None)
-        accepted = accepted * (throughput(channel, whole_band) / channel.transmittance)
+        accepted = accepted * accepted_share(channel, whole_band)
         values, axes = accepted.transpose(*self.names, "emission_time").values, self.axes
         rows = [values[tuple(axes[dim].index(light[dim]) for dim in axes)] for light in lights]
         peaks = np.nan if self.event is None else self.event.peak_field.values
         return Rings(self._edges(), np.array(rows), np.full((len(rows), values.shape[-1]), peaks))
 
     def volumes(self, lights: list[Light], channel: Photometer, view: View, time: Floats) -> Floats:
-        """The flux (light, time) from the event's whole volume, before the air's losses."""
-        return self._arrivals(channel, view).sample(time, 1.0 / channel.sample_rate_hz)
+        """The flux (light, time) from the event's whole volume."""
+        return observe_flux(self._arrivals(channel, view), view, channel, time)
 
     def light_span(self, channel: Photometer, view: View) -> tuple[float, float]:
         """When the light of the event's volume begins and has died away; NaN if none is seen."""

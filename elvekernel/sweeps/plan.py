@@ -18,8 +18,9 @@ from ..errors import InputError
 from ..forward.scenes import Field
 from ..forward.views import View
 from ..inverse.field_from_signals import unmixing
+from ..inverse.recordings.find_pulses import pulse_options
 from ..inverse.source.response import DEFAULT_DURATION, Cells
-from ..inverse.source.settings import Settings, pulse_options
+from ..inverse.source.settings import Settings
 from ..kernels.jit import Floats, Integers
 from ..photometers import Photometer, decay_rates
 from .axes import AXES, CHANNEL, STROKE, VIEW, channels_of, make_grid

@@ -13,7 +13,7 @@ from .._core.checks import whole_number
 from .._core.parallel import Workers
 from .._core.progress import progress_bar
 from ..electrodynamics.cache import simulated
-from ..inverse.source.settings import DEFAULT_THRESHOLD
+from ..inverse.recordings.find_pulses import DEFAULT_THRESHOLD
 from ..io.atomic import PathLike
 from ..io.stores import open_store
 from .axes import VIEW

@@ -8,8 +8,8 @@ from scipy import stats
 
 import elvekernel as ek
 from elvekernel._identity import check_identity
-from elvekernel.inverse.source.results import is_low
-from elvekernel.kernels.fitting import source as records
+from elvekernel.inverse.recordings.verdict import is_low
+from elvekernel.kernels.fitting.summary import blank_summaries
 from tests.support.synthetic import FAST, GEOMETRY, PULSE, recording
 
 
@@ -128,9 +128,6 @@ def test_correct_fits_of_few_counts_have_no_low_chi2(background):
 @pytest.mark.parametrize("freedom", [20, 40, 100])
 def test_the_limit_follows_the_chi2_distribution(freedom):
     chi2 = stats.chi2.ppf([1e-8, 1e-5], freedom) / freedom
-    summary = np.zeros((2, records.COLUMNS))
-    summary[:, records.CHI2], summary[:, records.CHI2_EXCESS] = (
-        chi2,
-        (chi2 - 1) * np.sqrt(freedom / 2),
-    )
+    summary = blank_summaries(2)
+    summary["chi2"], summary["chi2_excess"] = chi2, (chi2 - 1) * np.sqrt(freedom / 2)
     assert is_low(summary).tolist() == [True, False]

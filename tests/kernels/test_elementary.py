@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
-from elvekernel.kernels.numerics import cholesky as dense
-from elvekernel.kernels.numerics import elementary, lanes, nonnegative
+from elvekernel.kernels.numerics import cholesky, elementary, lanes, nonnegative
 
 
 @given(st.floats(0, 0.5))
@@ -47,18 +46,18 @@ def test_tiled_algebra_matches_lapack(tiles, seed):
     a = np.random.default_rng(seed).normal(size=(size + 13, size))
     factor, inverses, inverse = (
         np.zeros((size, size)),
-        dense.inverses_space(size),
+        cholesky.inverses_space(size),
         np.empty((size, size)),
     )
-    dense.gram(a, np.zeros(tiles, np.int64), len(a), factor)
-    assert dense.cholesky(factor.copy(), factor, inverses)
+    cholesky.gram(a, np.zeros(tiles, np.int64), len(a), factor)
+    assert cholesky.cholesky(factor.copy(), factor, inverses)
     np.testing.assert_allclose(np.triu(factor), np.linalg.cholesky(a.T @ a).T, atol=1e-11)
-    dense.invert_factor(factor, inverses, size - 3, inverse)
+    cholesky.invert_factor(factor, inverses, size - 3, inverse)
     np.testing.assert_allclose(inverse[:-3, :-3], np.linalg.inv((a.T @ a)[:-3, :-3]), atol=1e-11)
 
 
 def test_cholesky_reports_an_indefinite_matrix():
-    assert not dense.cholesky(-np.eye(8), np.zeros((8, 8)), dense.inverses_space(8))
+    assert not cholesky.cholesky(-np.eye(8), np.zeros((8, 8)), cholesky.inverses_space(8))
 
 
 @given(st.integers(2, 40), st.integers(0, 99))

@@ -42,18 +42,30 @@ def test_import_is_light(tmp_path):
 
 
 def test_no_writable_cache(copy):
-    blocker = copy / "kernels/__pycache__"  # a file in the folder's place stops even root
-    blocker.touch()
+    for folder in {path.parent for path in copy.glob("kernels/**/*.py")}:
+        (blocker := folder / "__pycache__").touch()  # a file in the folder's place stops even root
     assert float(python(ENTRY, copy.parent, HOME=str(blocker), XDG_CACHE_HOME=str(blocker))) > 0
 
 
 def test_editing_a_callee_renews_the_cache(copy):
     before = float(python(ENTRY, copy.parent))
-    callee = copy / "kernels/elementary.py"
+    callee = copy / "kernels/numerics/elementary.py"
     callee.write_text(
         callee.read_text().replace("return math.sqrt(w) *", "return 1.0 + math.sqrt(w) *")
     )
     assert abs(float(python(ENTRY, copy.parent)) / before - 1) > 0.1
+
+
+def test_an_edit_renews_only_what_calls_it(copy):
+    code = (
+        "from elvekernel.kernels.fitting import poisson, source; from elvekernel.kernels.ring "
+        "import volume; print(*(f.__qualname__ for f in (poisson.solve, source.fit_records, "
+        "source.screen, volume.gather)))"
+    )
+    before, edited = python(code, copy.parent).split(), copy / "kernels/fitting/poisson.py"
+    edited.write_text(edited.read_text("utf-8") + "# an edit\n", "utf-8")
+    renewed = [a != b for a, b in zip(before, python(code, copy.parent).split(), strict=True)]
+    assert renewed == [True, True, False, False]
 
 
 BACKEND = (

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,13 +19,25 @@ from ...forward.noise import MOST_COUNTS
 from ...geometry import Geometry, parameters
 from ...io.resampling import RESAMPLED
 from ...kernels.jit import Floats, Integers
-from ...photometers import Photometer
+from ...photometers import Photometer, accepted_share
 from ...status import Flag
 from .clock import clock_ticks, in_seconds
 from .flaws import is_clipped, restore_background
 
+_PHASE_DIGITS = 6  # of a birth in samples, so that rounding does not make it a new phase
 _ORBIT_KM = 40.0  # a low orbit's altitude strays less than this from its nominal value
 _INHERITED = ("input_file", "input_channel", "time_origin", "noise_seed", "comment")
+
+
+class Records(NamedTuple):
+    """What the fits take. Times are samples from a record's first."""
+
+    counts: Floats  # (row, sample), NaN in gaps
+    rows: Integers  # (case,), as are the rest
+    gain: Floats  # counts for a photon/(m² s) that would arrive if the air took none
+    birth: Floats  # NaN where it is to be fitted
+    background: Floats  # in counts; NaN where it is to be fitted
+    interval: float  # seconds between samples
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,7 @@ class Recording:
     rows: Integers  # (case,)
     start: float
     interval: float
+    time: Floats  # the signal's own, in seconds
     ticks: Integers  # the sample at each of the signal's own times
     one_count: Floats  # (case,) in `units`
     units: str
@@ -54,6 +67,16 @@ class Recording:
     def flux_per_count(self, photometer: Photometer) -> Floats:
         """For each case, in photons/(m² s)."""
         return self.one_count * conversion_factor(self.units, FLUX, photometer)
+
+    def records(
+        self, photometer: Photometer, birth_time_s: Floats, background: Floats, whole_band: bool
+    ) -> Records:
+        """With each case's known birth and background, the latter in the signal's units."""
+        share = photometer.transmittance * accepted_share(photometer, whole_band)
+        gain = share / self.flux_per_count(photometer)
+        birth = np.round((birth_time_s - self.start) / self.interval, _PHASE_DIGITS)
+        level = np.maximum(self.in_counts(background), 0.0)
+        return Records(self.counts, self.rows, gain, birth, level, self.interval)
 
 
 def checked_signal(signal: Any, photometer: Photometer, name: str = "signal") -> xr.DataArray:
@@ -96,7 +119,8 @@ def record(
     """Check the signal, turn it into counts, and fill its gaps and unusable samples with NaN."""
     units = signal_unit(along("signal", signal, "time")).text
     ceiling = np.nan if saturation is None else number("saturation", saturation, positive=True)
-    start, ticks = clock_ticks(time_axis("time", signal.time, 4), photometer)
+    time = time_axis("time", signal.time, 4)
+    start, ticks = clock_ticks(time, photometer)
     values, rows = cases.rows(signal, "time")
     size, sizes = cases.flat(one_count(signal, photometer)), np.empty(len(values))
     sizes[rows] = np.where(size > 0, size, np.nan)
@@ -110,6 +134,8 @@ def record(
     where = ticks if samples > ticks.size else slice(None)
     counts[:, where] = np.where(is_fill(values), np.nan, values) / sizes[:, None]
     added, flags = _mend(counts, ceiling * (1 - 1e-9) / sizes)
+    if photometer.band != "LBH":
+        flags |= int(Flag.LIGHTNING_CHANNEL)
     if RESAMPLED in signal.attrs:
         flags |= int(Flag.RESAMPLED)
     highest = np.fmax.reduce(counts, axis=1)
@@ -121,7 +147,17 @@ def record(
         )
     interval = 1.0 / photometer.sample_rate_hz
     return Recording(
-        counts, rows, start, interval, ticks, size, units, usable[rows], added[rows], flags[rows]
+        counts,
+        rows,
+        start,
+        interval,
+        time,
+        ticks,
+        size,
+        units,
+        usable[rows],
+        added[rows],
+        flags[rows],
     )
 
 

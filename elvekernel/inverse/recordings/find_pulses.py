@@ -3,13 +3,21 @@
 import numpy as np
 import xarray as xr
 
+from ..._core.checks import number, whole_number
 from ..._core.labels import Cases, provenance
 from ...catalogue import resolve
-from ...kernels.fitting.source import screen
-from ...kernels.recordings import pulse_search as pulses
+from ...kernels.recordings.pulse_search import PULSE, PulseOptions, screen
 from ...photometers import Photometer, attributes
-from ..source.settings import DEFAULT_THRESHOLD, pulse_options
 from .counts import checked_signal, inherited, record
+
+DEFAULT_THRESHOLD = 6.0
+
+
+def pulse_options(threshold_sigma: float, pulse: int | None, reject_spikes: bool) -> PulseOptions:
+    """The checked keywords that find the pulse."""
+    chosen = -1 if pulse is None else whole_number("pulse", pulse, 0, 10**9)
+    threshold = number("threshold_sigma", threshold_sigma, 1.0)
+    return PulseOptions(threshold, chosen, bool(reject_spikes))
 
 
 def find_pulses(
@@ -34,17 +42,16 @@ def find_pulses(
         case: screen(data.counts[data.rows[case]], data.interval, options)[2]
         for case in np.flatnonzero(data.usable)
     }
-    table = np.full((cases.size, max(map(len, found.values()), default=0), 7), np.nan)
+    table = np.full((cases.size, max(map(len, found.values()), default=0)), np.nan, PULSE)
     for case, rows in found.items():
         table[case, : len(rows)] = rows
-    time = data.start + data.interval * table
     columns = {
-        "start_time_s": (time[..., pulses.START], "s"),
-        "peak_time_s": (time[..., pulses.PEAK], "s"),
-        "end_time_s": (time[..., pulses.STOP] - data.interval, "s"),
-        "height": (table[..., pulses.HEIGHT] * data.one_count[:, None], data.units),
-        "excess_counts": (table[..., pulses.EXCESS], "counts"),
-        "significance": (table[..., pulses.SIGNIFICANCE], "1"),
+        "start_time_s": (data.start + data.interval * table["start"], "s"),
+        "peak_time_s": (data.start + data.interval * table["peak"], "s"),
+        "end_time_s": (data.start + data.interval * (table["stop"] - 1), "s"),
+        "height": (table["height"] * data.one_count[:, None], data.units),
+        "excess_counts": (table["excess"].copy(), "counts"),
+        "significance": (table["significance"].copy(), "1"),
     }
     return xr.Dataset(
         {name: cases.label(v, "pulse", units=units) for name, (v, units) in columns.items()},

@@ -9,20 +9,21 @@ import xarray as xr
 
 from ..._core.labels import Cases, provenance
 from ..._core.lazy import blockwise, is_lazy
-from ..._core.units import time_axis
 from ...catalogue import resolve
 from ...forward.observation import never_in_view
 from ...forward.scenes import Field
 from ...forward.views import DEFAULT_TOLERANCE, View, check_tolerance, views
 from ...geometry import Geometry, parameters
-from ...photometers import Photometer, attributes, decay_rates, throughput
+from ...photometers import Photometer, attributes, decay_rates
 from ...status import Status
 from ..recordings.clock import birth_in_seconds
 from ..recordings.counts import check_observer, checked_signal, inherited, known_values, record
 from ..recordings.diagnosis import report
+from ..recordings.find_pulses import DEFAULT_THRESHOLD, pulse_options
+from .inversion import Sources, invert_counts
 from .response import DEFAULT_DURATION, Cells, build_model
-from .results import Results, is_low
-from .settings import DEFAULT_THRESHOLD, Settings, pulse_options
+from .results import source_dataset
+from .settings import Settings
 
 
 def _invert(
@@ -40,30 +41,20 @@ def _invert(
     birth, level, labelled = known_values(signal, channel, birth_time_s, background)
     cases, cells = Cases(parameters(geometry), signal, *labelled), settings.cells
     data, whole_band = record(signal, channel, cases, details["saturation"]), details["whole_band"]
-    flux_per_count = data.flux_per_count(channel) / throughput(channel, whole_band)
-    births = np.round((cases.flat(birth) - data.start) / data.interval, 6)
-    phases, backgrounds = births % 1.0, np.maximum(data.in_counts(cases.flat(level)), 0.0)
+    records = data.records(channel, cases.flat(birth), cases.flat(level), whole_band)
+    phases = np.round(records.birth % 1.0, 6)  # cases that share one share a model
     rates = decay_rates(channel, cases.flat(geometry.elve_altitude_km), details["quenching"])
-    seen = list(views(cases, geometry, Field.of(channel, details["cosine"]), np.round(phases, 6)))
-    results = Results(cases, last_cell or _last_cell(cells, seen), settings.hanson)
+    seen = list(views(cases, geometry, Field.of(channel, details["cosine"]), phases))
+    size = last_cell or _last_cell(cells, seen)
+    fits = Sources.blank(cases.size, size, settings.hanson, Status.BAD_INPUT)
     for view, members in seen:
-        first, members = members[0], members[data.usable[members]]
-        model = build_model(
-            view, cells, data.interval, rates[first], phases[first], details["tolerance"]
-        )
-        if model is None:
-            if not cases.dims:
-                raise never_in_view(view, cells.size * cells.width, "raise emission_duration_s")
-            results.status[members] = Status.NOT_IN_VIEW
-            continue
-        known = np.floor(births[members]) + phases[first], backgrounds[members]
-        fits = settings.fit_poisson(model, data.counts, data.rows[members], *known)
-        # Judged before "hanson" refits, as its rank is chosen to bring χ² to one.
-        results.low_chi2[members] = is_low(fits.summary)
-        results.add(members, model, fits, settings.refit(model, fits))
+        rate, phase = rates[members[0]], phases[members[0]]
+        model = build_model(view, cells, data.interval, rate, phase, details["tolerance"])
+        if model is None and not cases.dims:
+            raise never_in_view(view, cells.size * cells.width, "raise emission_duration_s")
+        invert_counts(model, records, settings, members[data.usable[members]], fits)
 
-    time, lightning = time_axis("time", signal.time), channel.band != "LBH"
-    fit = results.dataset(data, time, flux_per_count, rates, cells.width, lightning, not last_cell)
+    fit = source_dataset(cases, data, fits, settings, rates, trim=last_cell is None)
     fit.attrs = provenance(
         **details, earth=geometry.earth, **attributes(channel), **inherited(signal)
     )

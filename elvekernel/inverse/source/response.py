@@ -9,7 +9,8 @@ from ..._core.checks import number, within_memory
 from ...errors import InputError
 from ...forward.views import View
 from ...kernels.fitting.normal_equations import Response
-from ...kernels.fitting.source import COLUMNS, Fits
+from ...kernels.fitting.source import Fits
+from ...kernels.fitting.summary import blank_summaries
 from ...kernels.jit import Floats
 from ...kernels.recordings.pulse_window import BIRTH_SEARCH
 
@@ -63,8 +64,9 @@ class Model(NamedTuple):
 
     def empty_fits(self, records: int) -> Fits:
         """Room for the results of this many records."""
-        widths = (COLUMNS, *[len(self.cells)] * 3, *[self.window] * 2)
-        return Fits(*(np.full((records, width), np.nan) for width in widths))
+        source, std, visible = np.full((3, records, len(self.cells)), np.nan)
+        fitted, used = np.full((2, records, self.window), np.nan)
+        return Fits(blank_summaries(records), source, std, visible, fitted, used)
 
 
 def build_model(

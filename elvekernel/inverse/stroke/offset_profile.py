@@ -9,7 +9,7 @@ import numpy as np
 from ...electrodynamics.library import CURRENTS, current_at
 from ...kernels.jit import Floats
 from ...status import Status
-from .light_curves import Estimate
+from .pulse_fit import Estimate
 
 TRIAL_POSITIONS = np.linspace(0, CURRENTS.size - 1, 6 * (CURRENTS.size - 1) + 1)
 _REFINEMENTS = 2
@@ -34,11 +34,11 @@ def default_trials(offset_km: float) -> Floats:
 def profile(fit: Callable[[float, float], Estimate], trials: Floats) -> Profile:
     """`fit` takes an offset, and a position among the currents or NaN to fit that too."""
     fits = {float(offset): fit(offset, math.nan) for offset in trials}
-    for _ in range(_REFINEMENTS + 1):
+    for refinement in range(_REFINEMENTS + 1):
         offsets = np.array(sorted(fits))
         deviance = np.nan_to_num([fits[offset].deviance for offset in offsets], nan=np.inf)
         k = int(deviance.argmin())
-        if _ < _REFINEMENTS:
+        if refinement < _REFINEMENTS:
             around = np.linspace(offsets[max(k - 1, 0)], offsets[min(k + 1, offsets.size - 1)], 11)
             fits |= {x: fit(x, math.nan) for x in around.round(6).tolist() if x not in fits}
     best = fits[offsets[k]]

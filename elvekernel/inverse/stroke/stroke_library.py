@@ -13,23 +13,21 @@ from ...electrodynamics.stroke import Stroke
 from ...forward.views import View
 from ...kernels.fitting.peak_current import Curves
 from ...photometers import Photometer
-from .light_curves import Estimate, emitter_of, library_emitter, light_curves
+from .light_curves import emitter_of, library_emitter, light_curves
+from .pulse_fit import Estimate
 
-_STENCIL = 4
+_STENCIL = 4  # currents that a cubic passes through
+_MOST_VIEWS = 200  # whose curves are kept
 
 
-class Ladder:
+class StrokeLibrary:
     """A run of `CURRENTS`: all of the library's, or those that have been simulated so far."""
 
     def __init__(
         self, stroke: Stroke, atmosphere: Atmosphere, channel: Photometer, progress: bool | None
     ) -> None:
-        self.stroke, self.atmosphere, self.channel, self.progress = (
-            stroke,
-            atmosphere,
-            channel,
-            progress,
-        )
+        self.stroke, self.atmosphere = stroke, atmosphere
+        self.channel, self.progress = channel, progress
         self.shipped = is_default(stroke, atmosphere)
         self.nodes = range(CURRENTS.size if self.shipped else 0)
         self._curves: dict[tuple[float, ...], Curves | None] = {}
@@ -51,7 +49,7 @@ class Ladder:
         """Of the present nodes."""
         key = tuple(view.place.values())
         if key not in self._curves:
-            if len(self._curves) > 200:
+            if len(self._curves) > _MOST_VIEWS:
                 self._curves.popitem()
             self._curves[key] = light_curves(self._emitter, view, 1.0 / self.channel.sample_rate_hz)
         return self._curves[key]

@@ -9,6 +9,7 @@ import xarray as xr
 from ..._core.checks import within_memory
 from ...errors import InputError
 from ..columns import Table
+from ..netcdf import hdf5_locked
 from .arrays import Array, first_bytes, reading, table_of_arrays
 from .declared import as_text, physical, stated_units
 
@@ -25,7 +26,7 @@ def is_plain_hdf5(file: Path) -> bool:
     try:
         import h5py
 
-        with h5py.File(file, "r") as root:
+        with hdf5_locked(), h5py.File(file, "r") as root:
             members = [root.get(name) for name in root]
             scales = [member.is_scale for member in members if isinstance(member, h5py.Dataset)]
             only_in_groups = all(scales) and len(scales) < len(members)
@@ -56,7 +57,7 @@ def read_hdf5(file: Path, wanted: str | None) -> Table:
     with reading(file, "HDF5"):
         import h5py
 
-        with h5py.File(file, "r") as root:
+        with hdf5_locked(), h5py.File(file, "r") as root:
             nodes = {"": root}
             root.visititems(nodes.__setitem__)
             if any("pandas_type" in node.attrs for node in nodes.values()):

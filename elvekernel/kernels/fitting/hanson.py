@@ -13,10 +13,10 @@ import numpy as np
 from ..jit import Floats, kernel
 from ..numerics.cholesky import TILE, aligned_zeros, dot, gram, padded
 from ..numerics.eigenvalues import decompose, eigenvectors
-from . import source as records
 from .normal_equations import Response, fill_rows
 from .poisson import misfit
 from .source import Fits
+from .summary import FITTED, NOT_CONVERGED
 
 LEAST_VARIANCE = 1.0  # counts², added to each sample's: the paper's σ is zero at zero counts
 NUMERICAL_RANK = 1e-6  # singular values below this share of the first are the kernel's own error
@@ -92,19 +92,15 @@ def _truncate(vectors: Floats, values: Floats, picard: Floats, source: Floats, s
 @kernel
 def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: int) -> bool:
     summary, source, cells = fits.summary[k], fits.source[k], fits.source.shape[1]
-    size = int(summary[records.WINDOW_STOP] - summary[records.WINDOW_START])
-    rows, background = np.empty((size, cells)), summary[records.BACKGROUND]
-    fill_rows(response, summary[records.WINDOW_START] - summary[records.BIRTH], np.ones(size), rows)
+    size = int(summary["window_stop"] - summary["window_start"])
+    rows, background = np.empty((size, cells)), summary["background"]
+    fill_rows(response, summary["window_start"] - summary["birth"], np.ones(size), rows)
     counts, mean = fits.used[k, :size], fits.fitted[k, :size].copy()
     normal, expected = _normal_equations(rows, fits.visible[k], counts, mean, background)
     remainder, projection = normal[cells, cells], normal[:cells, cells].copy()
     system = decompose(normal, projection)
-    order, values, picard, count = (
-        np.empty(cells, np.int64),
-        out.singular_values[k],
-        out.picard[k],
-        0,
-    )
+    order, count = np.empty(cells, np.int64), 0
+    values, picard = out.singular_values[k], out.picard[k]
     floor = NUMERICAL_RANK**2 * system.values.max()
     for j in range(cells):
         if system.values[j] > floor:
@@ -125,13 +121,13 @@ def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: in
         projection[j], picard[j] = 0.0 if math.isnan(source[j]) else source[j], abs(picard[j])
     for i in range(size):
         fits.fitted[k, i] = dot(rows[i], projection) + background
-    if not math.isnan(summary[records.TOTAL]):
-        total = source[int(summary[records.TOTAL_START]) : int(summary[records.TOTAL_STOP])].sum()
-        summary[records.TOTAL_BIAS] = total - summary[records.TOTAL]
-        spread = math.hypot(summary[records.TOTAL_STD], summary[records.TOTAL_BIAS])
-        summary[records.TOTAL], summary[records.TOTAL_STD] = total, spread
-    summary[records.PARAMETERS] = kept
-    summary[records.CHI2], summary[records.CHI2_EXCESS] = misfit(
+    if not math.isnan(summary["photons"]):
+        total = source[int(summary["first_cell"]) : int(summary["stop_cell"])].sum()
+        summary["photons_bias"] = total - summary["photons"]
+        spread = math.hypot(summary["photons_std"], summary["photons_bias"])
+        summary["photons"], summary["photons_std"] = total, spread
+    summary["parameters"] = kept
+    summary["chi2"], summary["chi2_excess"] = misfit(
         counts, fits.fitted[k, :size], mean, LEAST_VARIANCE, float(kept)
     )
     return True
@@ -141,9 +137,6 @@ def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: in
 def refit_records(response: Response, fits: Fits, rule: int, out: Spectra) -> None:
     """Replace Poisson fits, which supply birth time, background and variance, by truncated SVDs."""
     for k in range(fits.summary.shape[0]):
-        fitted = fits.summary[k, records.OUTCOME] == records.FITTED
-        if fitted and not _refit_record(response, fits, rule, out, k):
-            fits.summary[k, records.BIRTH :] = math.nan
-            fits.summary[k, records.OUTCOME] = records.NOT_CONVERGED
-            for table in (fits.source, fits.source_std, fits.visible, fits.fitted):
-                table[k] = math.nan
+        summary = fits.summary[k]
+        if summary["outcome"] == FITTED and not _refit_record(response, fits, rule, out, k):
+            summary["outcome"] = NOT_CONVERGED

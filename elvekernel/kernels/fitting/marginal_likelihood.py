@@ -107,8 +107,8 @@ def _choose_near(
             else:
                 trial, score = best_weight(window, candidate, trial)
             score += earliness(response, births[member] - window.start)
-        if score + FAMILY[member][3] < least:
-            prior, weight, least = candidate, trial, score + FAMILY[member][3]
+        if score + FAMILY[member].handicap < least:
+            prior, weight, least = candidate, trial, score + FAMILY[member].handicap
             birth, std = births[member], spread
     # The members assume different onsets, so their disagreement is part of the uncertainty.
     disagreement = 0.0

@@ -11,13 +11,21 @@ import numpy as np
 
 from ..jit import Floats, kernel
 
+
+class Member(NamedTuple):
+    """One kind of prior."""
+
+    order: int
+    memory: float
+    head_start: float  # how long before the ring's birth the source may have begun
+    handicap: float  # -2 log(prior odds), which it has to overcome
+
+
 # The fit starts from the first member, and keeps the one with the greatest marginal likelihood.
-# Columns: order; memory; how long before the ring's birth the source may have begun; and the
-# -2 log(prior odds) that the member has to overcome.
 FAMILY = (
-    (2.0, 100e-6, 5e-6, 0.0),  # second differences, rising from zero
-    (3.0, 50e-6, 0.0, 3.0),  # third differences, for rounder pulses
-    (2.0, math.inf, 200e-6, 10.0),  # second differences, bright from the first cell on
+    Member(2, 100e-6, 5e-6, 0.0),  # second differences, rising from zero
+    Member(3, 50e-6, 0.0, 3.0),  # third differences, for rounder pulses
+    Member(2, math.inf, 200e-6, 10.0),  # second differences, bright from the first cell on
 )
 _QUIET_VARIANCE = 0.01  # of the noise, after the source has died away, relative to before
 _REFERENCE_TIME = 100e-6
@@ -34,7 +42,7 @@ class Prior(NamedTuple):
 @kernel
 def make_prior(member: int, variance: Floats, cell_width: float, start: float) -> Prior:
     """One of `FAMILY`, on cells that begin `start` after the ring's birth."""
-    order, memory, head_start = int(FAMILY[member][0]), FAMILY[member][1], FAMILY[member][2]
+    order, memory, head_start, _ = FAMILY[member]
     retained = math.exp(-cell_width / memory)
     band, stencil = np.zeros((4, variance.size)), np.zeros(4)
     stencil[0] = 1.0

@@ -1,17 +1,32 @@
 """Background, particle spikes and pulses in a record of counts, in time linear in its length."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, inline, kernel
+from ..jit import Floats, Table, inline, kernel
 
 _BLOCK = 100e-6  # over which counts are averaged before outliers are clipped
 _STRETCH = 10e-3  # over which the background is taken to be steady
 _GAP = 300e-6  # of background that ends a pulse; missing samples count for a quarter
 
-# Columns of a table of pulses. The first four are sample indices; `STOP` is exclusive.
-START, RISE, PEAK, STOP, HEIGHT, EXCESS, SIGNIFICANCE = range(7)
+_SLOWEST_FOR_SPIKES = 60e-6  # at longer intervals a real flash can fill a single sample
+_SPIKE_SIGMAS = 6.0
+_RISE = 0.3  # the share of its height at which a pulse is said to rise
+_SMOOTHING = 15e-6  # the half width of the running mean that gives its peak and rise
+
+# The first four are indices of samples, and `stop` is exclusive.
+_FIELDS = ("start", "rise", "peak", "stop", "height", "excess", "significance")
+PULSE = np.dtype([(name, np.float64) for name in _FIELDS])
+
+
+class PulseOptions(NamedTuple):
+    """How to find the pulse to fit."""
+
+    threshold: float  # the significance that makes a pulse
+    pulse: int  # its index in order of time, or -1 for the most significant
+    reject_spikes: bool
 
 
 @inline
@@ -67,8 +82,9 @@ def background_levels(counts: Floats, interval: float) -> Floats:
 @kernel
 def remove_spikes(counts: Floats, levels: Floats, interval: float) -> None:
     """Set to NaN each sample that towers over both neighbours as no sampled flash can."""
-    if interval > 60e-6:
+    if interval > _SLOWEST_FOR_SPIKES:
         return
+    # At 10 µs a flash's neighbours are nearly as bright as it is; at 50 µs they need not be.
     ratio = 1.5 if interval < 12e-6 else 8.0
     for i in range(1, counts.size - 1):
         if math.isnan(counts[i - 1] + counts[i + 1]):
@@ -76,36 +92,36 @@ def remove_spikes(counts: Floats, levels: Floats, interval: float) -> None:
         level = levels[i]
         near = max(counts[i - 1], counts[i + 1], level)
         towers = counts[i] - level > ratio * (near - level)
-        if towers and counts[i] > near + 6.0 * math.sqrt(near + 1.0):
+        if towers and counts[i] > near + _SPIKE_SIGMAS * math.sqrt(near + 1.0):
             counts[i] = math.nan
 
 
 @kernel
-def _describe(counts: Floats, levels: Floats, interval: float, pulse: Floats) -> None:
-    """Fill in peak, rise and excess from a running mean over about 30 µs."""
-    start, stop, half = int(pulse[START]), int(pulse[STOP]), int(15e-6 / interval)
+def _describe(counts: Floats, levels: Floats, interval: float, pulse: Any) -> None:
+    """Fill in peak, rise and excess from a running mean."""
+    start, stop, half = int(pulse["start"]), int(pulse["stop"]), int(_SMOOTHING / interval)
     smooth = np.empty(stop - start)
-    pulse[HEIGHT], pulse[EXCESS] = -math.inf, 0.0
+    pulse["height"], pulse["excess"] = -math.inf, 0.0
     for i in range(start, stop):
         total = number = 0.0
         for k in range(max(i - half, 0), min(i + half + 1, counts.size)):
             if not math.isnan(counts[k]):
                 total, number = total + counts[k] - levels[k], number + 1.0
         smooth[i - start] = total / max(number, 1.0)
-        if smooth[i - start] > pulse[HEIGHT]:
-            pulse[PEAK], pulse[HEIGHT] = i, smooth[i - start]
+        if smooth[i - start] > pulse["height"]:
+            pulse["peak"], pulse["height"] = i, smooth[i - start]
         if not math.isnan(counts[i]):
-            pulse[EXCESS] += counts[i] - levels[i]
+            pulse["excess"] += counts[i] - levels[i]
     rise = start
-    while smooth[rise - start] < 0.3 * pulse[HEIGHT] and rise < pulse[PEAK]:
+    while smooth[rise - start] < _RISE * pulse["height"] and rise < pulse["peak"]:
         rise += 1
-    pulse[RISE] = rise
+    pulse["rise"] = rise
 
 
 @kernel
-def find_pulses(counts: Floats, levels: Floats, interval: float, threshold: float) -> Floats:
+def find_pulses(counts: Floats, levels: Floats, interval: float, threshold: float) -> Table:
     """A table of the runs whose cumulative excess over the background is significant."""
-    table, found = np.empty((4, 7)), 0
+    table, found = np.empty(4, PULSE), 0
     i = 0
     while i < counts.size:
         # An excess counts from half the noise of 10 µs of background, whatever the sample rate.
@@ -129,10 +145,21 @@ def find_pulses(counts: Floats, levels: Floats, interval: float, threshold: floa
         i = stop
         if strongest < threshold:
             continue
-        if found == table.shape[0]:
-            table = np.concatenate((table, table))
-        table[found, START], table[found, STOP] = start, stop
-        table[found, SIGNIFICANCE] = strongest
+        if found == table.size:
+            full, table = table, np.empty(2 * found, PULSE)
+            for k in range(found):
+                table[k] = full[k]
+        table[found]["start"], table[found]["stop"] = start, stop
+        table[found]["significance"] = strongest
         _describe(counts, levels, interval, table[found])
         found += 1
     return table[:found]
+
+
+@kernel
+def screen(counts: Floats, interval: float, options: PulseOptions) -> tuple[Floats, Floats, Table]:
+    """A copy of the record without spikes, the background under it, and its pulses."""
+    clean, levels = counts.copy(), background_levels(counts, interval)
+    if options.reject_spikes:
+        remove_spikes(clean, levels, interval)
+    return clean, levels, find_pulses(clean, levels, interval, options.threshold)

@@ -4,45 +4,45 @@ import math
 
 import numpy as np
 
-from ..jit import Floats, kernel
-from .pulse_search import SIGNIFICANCE, START, STOP
+from ..jit import Floats, Table, kernel
 
 BIRTH_SEARCH = 300e-6  # how long before a pulse shows its first light may have come
 _QUIET_SPAN = 3e-3  # on each side of the window, to measure the background in
 _DRIFT_SPAN = 12e-3  # and its slope, for which the first `_QUIET_SPAN` after it does not serve
 _DRIFT_SIGMAS = 4.5
+_LEAST_FOR_DRIFT = 20  # quiet samples before the window
 
 
 @kernel
-def pick_pulse(pulses: Floats, wanted: int, start: float, stop: float) -> int:
+def pick_pulse(pulses: Table, wanted: int, start: float, stop: float) -> int:
     """The wanted or the most significant pulse among those that overlap [start, stop]; or -1."""
     best = -1
-    for p in range(pulses.shape[0]):
-        allowed = pulses[p, STOP] > start and pulses[p, START] < stop and wanted in (-1, p)
-        if allowed and (best < 0 or pulses[p, SIGNIFICANCE] > pulses[best, SIGNIFICANCE]):
+    for p in range(pulses.size):
+        allowed = pulses[p]["stop"] > start and pulses[p]["start"] < stop and wanted in (-1, p)
+        if allowed and (best < 0 or pulses[p]["significance"] > pulses[best]["significance"]):
             best = p
     return best
 
 
 @kernel
-def free_span(pulses: Floats, chosen: int, samples: int, interval: float) -> tuple[int, int]:
+def free_span(pulses: Table, chosen: int, samples: int, interval: float) -> tuple[int, int]:
     """The samples between a pulse's neighbours."""
-    start = int(pulses[chosen - 1, STOP]) if chosen > 0 else 0
-    if chosen + 1 < pulses.shape[0]:
-        return start, int(pulses[chosen + 1, START] - 0.2 * BIRTH_SEARCH / interval)
+    start = int(pulses[chosen - 1]["stop"]) if chosen > 0 else 0
+    if chosen + 1 < pulses.size:
+        return start, int(pulses[chosen + 1]["start"] - 0.2 * BIRTH_SEARCH / interval)
     return start, samples
 
 
 @kernel
 def _add_quiet(
-    counts: Floats, pulses: Floats, low: int, high: int, origin: int, interval: float, sums: Floats
+    counts: Floats, pulses: Table, low: int, high: int, origin: int, interval: float, sums: Floats
 ) -> None:
     """Add 1, x, x², y and xy of the samples in [low, high) that are clear of pulses."""
     low, high, p = max(low, 0), min(high, counts.size), 0
     for i in range(low, high):
-        while p < pulses.shape[0] and pulses[p, STOP] + BIRTH_SEARCH / interval <= i:
+        while p < pulses.size and pulses[p]["stop"] + BIRTH_SEARCH / interval <= i:
             p += 1
-        if not (math.isnan(counts[i]) or (p < pulses.shape[0] and pulses[p, START] <= i)):
+        if not (math.isnan(counts[i]) or (p < pulses.size and pulses[p]["start"] <= i)):
             x = float(i - origin)
             for k, term in enumerate((1.0, x, x * x, counts[i], x * counts[i])):
                 sums[k] += term
@@ -50,7 +50,7 @@ def _add_quiet(
 
 @kernel
 def quiet_counts(
-    counts: Floats, pulses: Floats, start: int, stop: int, interval: float
+    counts: Floats, pulses: Table, start: int, stop: int, interval: float
 ) -> tuple[float, float]:
     """Sum and number of the quiet samples near the window.
 
@@ -64,12 +64,12 @@ def quiet_counts(
 
 
 @kernel
-def remove_drift(counts: Floats, pulses: Floats, start: int, stop: int, interval: float) -> float:
+def remove_drift(counts: Floats, pulses: Table, start: int, stop: int, interval: float) -> float:
     """If the background has a significant slope, level it at its value at `start`, in and around
     the window. Returns that slope per sample, or zero."""
     sums, span = np.zeros(5), int(_DRIFT_SPAN / interval)
     _add_quiet(counts, pulses, start - span, start, start, interval, sums)
-    if sums[0] < 20:
+    if sums[0] < _LEAST_FOR_DRIFT:
         return 0.0
     _add_quiet(
         counts, pulses, stop + int(_QUIET_SPAN / interval), stop + span, start, interval, sums

@@ -1,0 +1,109 @@
+"""From records of counts to peak currents, on plain arrays. `fit_stroke` and the sweeps call it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._core.checks import within_memory
+from ...electrodynamics.library import CURRENTS, current_at
+from ...forward.views import View
+from ...kernels.fitting.summary import blank_summaries
+from ...kernels.jit import Floats, Table
+from ...kernels.recordings.pulse_search import PulseOptions
+from ...status import Status
+from ..recordings.counts import Records
+from ..recordings.fitted_samples import Windows
+from .offset_profile import TRIAL_POSITIONS, profile
+from .pulse_fit import Estimate, Pulse
+from .stroke_library import StrokeLibrary
+
+_WIDEST_LOG_STD = 10.0  # keeps the interval of a hopeless fit finite
+
+
+class StrokeModels(NamedTuple):
+    """The light to fit with, and how."""
+
+    shipped: StrokeLibrary  # gives the first guess
+    assumed: StrokeLibrary
+    alternatives: list[StrokeLibrary]
+    pulses: PulseOptions
+    trial_offsets: Floats | None = None  # in km, if the offset is fitted too
+
+
+@dataclass
+class Currents:
+    """The fits of some cases. Times are samples from a record's first."""
+
+    status: NDArray[np.int8]
+    summary: Table
+    current_ka: Floats  # (case, 3): the best value, and the ends of its interval
+    offset_km: Floats  # the same, if the offset is fitted
+    misfit: Floats  # (case, trial offset, trial current)
+    least_misfit: Floats  # (case, trial offset)
+    best_current_ka: Floats
+    alternative_current_ka: Floats  # (case, alternative)
+    windows: list[Windows] = field(default_factory=list)
+
+    @classmethod
+    def blank(cls, cases: int, models: StrokeModels) -> "Currents":
+        """With nothing fitted."""
+        trials = 0 if models.trial_offsets is None else models.trial_offsets.size
+        within_memory("The result", cases * (8 + trials * TRIAL_POSITIONS.size), "Fit fewer cases")
+        shapes = [
+            (3,),
+            (3,),
+            (trials, TRIAL_POSITIONS.size),
+            (trials,),
+            (trials,),
+            (len(models.alternatives),),
+        ]
+        tables: Any = [np.full((cases, *shape), np.nan) for shape in shapes]
+        return cls(np.full(cases, Status.BAD_INPUT, np.int8), blank_summaries(cases), *tables)
+
+
+def _fit_case(view: View, pulse: Pulse, models: StrokeModels, case: int, out: Currents) -> Estimate:
+    assumed = models.assumed
+    if models.trial_offsets is None:
+        best = models.shipped.fit(view, pulse.fit, 0.0)
+        if not (assumed.shipped or math.isnan(best.position)):
+            best = assumed.fit(view, pulse.fit, best.position)
+        current, spread = current_at(best.position), math.exp(min(best.log_std, _WIDEST_LOG_STD))
+        interval = current / spread, current * spread
+    else:
+        assumed.cover(0, CURRENTS.size)
+        scan = profile(
+            lambda offset, position: pulse.fit(assumed.curves(view.moved(offset)), position),
+            models.trial_offsets,
+        )
+        best, interval, out.offset_km[case] = scan.best, scan.current, scan.offset
+        out.misfit[case], out.least_misfit[case] = scan.misfit, scan.least_misfit
+        out.best_current_ka[case] = scan.best_current
+        view = view.moved(scan.offset[0])
+    if best.status <= Status.POOR_FIT:
+        out.current_ka[case] = current_at(best.position), *interval
+        for k, library in enumerate(models.alternatives):
+            other = library.fit(view, pulse.fit, best.position)
+            if other.status <= Status.POOR_FIT:
+                out.alternative_current_ka[case, k] = current_at(other.position)
+    return best
+
+
+def fit_currents(
+    view: View, records: Records, models: StrokeModels, members: Any, out: Currents
+) -> None:
+    """Fit the cases of `records` that `members` lists, into the same places of `out`."""
+    for case in members:
+        pulse = Pulse.find(records, case, models.pulses)
+        if isinstance(pulse, Status):
+            out.status[case] = pulse
+            continue
+        best = _fit_case(view, pulse, models, case, out)
+        out.status[case] = best.status
+        if best.fitted is not None and best.status <= Status.POOR_FIT:
+            out.summary[case] = pulse.summary
+            for name in ("birth", "birth_std", "background", "chi2", "chi2_excess"):
+                out.summary[name][case] = getattr(best, name)
+            out.windows.append(Windows(np.array([case]), best.fitted[None], pulse.data[:1, :-1]))

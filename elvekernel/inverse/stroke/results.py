@@ -1,0 +1,62 @@
+"""The fitted strokes of a batch as a Dataset."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..._core.labels import Cases, time_coordinate
+from ...electrodynamics.library import current_at
+from ...kernels.jit import Floats
+from ...status import flag_attributes, status_attributes
+from ..recordings.counts import Recording
+from ..recordings.fitted_samples import samples_on_time
+from ..recordings.verdict import flags_of
+from .currents import Currents
+from .offset_profile import TRIAL_POSITIONS
+
+
+def _with_interval(cases: Cases, name: str, units: str, values: Floats) -> dict[str, xr.Variable]:
+    names = (f"{name}{end}_{units.lower()}" for end in ("", "_low", "_high"))
+    return {k: cases.label(v.copy(), units=units) for k, v in zip(names, values.T, strict=True)}
+
+
+def stroke_dataset(
+    cases: Cases,
+    data: Recording,
+    fits: Currents,
+    trials: Floats | None,
+    assumptions: list[str],
+    trim: bool,
+) -> xr.Dataset:
+    """`trials` are the offsets that were tried, and `assumptions` names the alternatives."""
+    label, fit = cases.label, fits.summary
+    variables: dict[Any, Any] = _with_interval(cases, "peak_current", "kA", fits.current_ka)
+    span, on_time = samples_on_time(cases, data, fit, fits.windows, trim)
+    axes = {"time": time_coordinate("time", data.time[span])}
+    if trials is not None:
+        offsets, currents = "trial_offset_km", "trial_current_ka"
+        variables |= _with_interval(cases, "offset", "km", fits.offset_km) | {
+            "misfit": label(fits.misfit, offsets, currents, units="1"),
+            "least_misfit": label(fits.least_misfit, offsets, units="1"),
+            "best_current_ka": label(fits.best_current_ka, offsets, units="kA"),
+        }
+        axes[offsets] = xr.Variable(offsets, trials, {"units": "km"})
+        axes[currents] = xr.Variable(currents, current_at(TRIAL_POSITIONS), {"units": "kA"})
+    if assumptions:
+        others = label(fits.alternative_current_ka, "assumption", units="kA")
+        variables["alternative_current_ka"] = others
+        axes["assumption"] = xr.Variable("assumption", assumptions)
+    variables |= on_time | {
+        "birth_time_s": label(data.start + fit["birth"] * data.interval, units="s"),
+        "birth_time_std_s": label(fit["birth_std"] * data.interval, units="s"),
+        "background": label(data.in_units(fit["background"]), units=data.units),
+        "chi2_reduced": label(fit["chi2"].copy(), units="1"),
+        "significance": label(fit["significance"].copy(), units="1"),
+        "pulse_count": label(np.nan_to_num(fit["pulse_count"]).astype(np.int32), units="1"),
+        "status": label(fits.status, **status_attributes()),
+        "flags": label(flags_of(fit) | data.flags, **flag_attributes()),
+    }
+    # An option that was given as a list keeps its dimension, and yields no variable.
+    coords = {k: v for k, v in cases.coords.items() if k not in variables or k in cases.dims}
+    return xr.Dataset({k: v for k, v in variables.items() if k not in cases.dims}, coords | axes)
