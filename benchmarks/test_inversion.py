@@ -58,7 +58,11 @@ def test_hanson(batch, paired, report):
 
 def test_the_command(paired, report, tmp_path):
     trace = REAL / "asim/uv_pulse.csv"
-    name, trace = ("real", trace) if trace.exists() else ("example", ROOT / "data/example_elve.csv")
+    name, trace = (
+        ("real", trace)
+        if trace.exists()
+        else ("example", ROOT / "elvekernel/examples/example_elve.csv")
+    )
     words = "--photometer ASIM/UV --offset-km 80 --observer-altitude-km 410 -o"
     command = [
         Path(sys.executable).with_name("elvekernel"),
@@ -96,7 +100,7 @@ def test_ten_million_samples(timed, report, tmp_path):
             path, index=False
         )
         fit = "ek.invert(ek.read_signal({!r}), ek.Geometry(80, 410), 'ASIM/UV')\n"
-        code = "import time\n" + fit.format(str(ROOT / "data/example_elve.csv"))
+        code = "import time\n" + fit.format(str(ROOT / "elvekernel/examples/example_elve.csv"))
         code += "start = time.perf_counter()\n" + fit.format(str(path))
         memory = peak_memory(
             code + f"open({str(clock)!r}, 'w').write(str(time.perf_counter() - start))"

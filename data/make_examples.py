@@ -1,4 +1,4 @@
-"""Write the synthetic examples in this folder: python data/make_examples.py"""
+"""Write the synthetic examples in elvekernel/examples: python data/make_examples.py"""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ import xarray as xr
 import elvekernel as ek
 from elvekernel.io.tables import write_table
 
-HERE = Path(__file__).parent
+FOLDER = Path(__file__).parents[1] / "elvekernel/examples"
 PHOTONS = 4e20
 
 
@@ -17,7 +17,7 @@ def main() -> None:
     rate = PHOTONS * time**2 * np.exp(-time / 70e-6) / (2 * 70e-6**3)
     comment = f"Synthetic: {PHOTONS:g} photons as t² exp(-t / 70 µs)"
     columns = {"time (us)": (1e6 * time).round(), "source (photons/s)": [f"{r:.5e}" for r in rate]}
-    write_table(HERE / "example_source.csv", columns, {"comment": comment})
+    write_table(FOLDER / "example_source.csv", columns, {"comment": comment})
 
     source = xr.DataArray(rate, {"emission_time": time}, attrs={"units": "photons s-1"})
     clock, birth = np.arange(500) * 1e-5, 1.2345e-3
@@ -26,7 +26,7 @@ def main() -> None:
     noisy = ek.add_noise(signal, "ASIM/UV", seed=1, background=0.044)
     comment += ", born at 1.2345 ms, seen by ASIM/UV from 410 km at an offset of 80 km"
     columns = {"time (us)": (1e6 * clock).round().astype(int), "UV (uW/m2)": noisy.values.round(5)}
-    write_table(HERE / "example_elve.csv", columns, {"comment": comment})
+    write_table(FOLDER / "example_elve.csv", columns, {"comment": comment})
 
 
 if __name__ == "__main__":

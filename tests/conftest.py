@@ -20,7 +20,7 @@ def reference():
 
 @pytest.fixture(scope="session")
 def examples():
-    return ROOT / "data"
+    return ROOT / "elvekernel/examples"
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -25,7 +25,7 @@ pytestmark = [
     pytest.mark.xdist_group("defaults"),  # results are shared, so that each is computed once
     pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning"),
 ]
-DATA = Path(__file__).parents[1] / "data"
+EXAMPLES = Path(__file__).parents[1] / "elvekernel/examples"
 TIME, EDGES = np.arange(1, 200) * 1e-5, np.arange(41) * 1e-5
 PUBLIC = {name: getattr(ek, name) for name in ek.__all__} | {
     f"backend.{name}": getattr(backend, name) for name in backend.__all__
@@ -114,12 +114,13 @@ VALUES = {
     "start": 1e-5,
     "end": 2e-5,
     "output": "output.nc",
+    "example name": "elve",
     "sweep offset_km": [40.0, 80.0],
     "plot_stroke fit": lambda: result_of("fit_stroke"),
     "save path": "saved.nc",
     "load path": lambda: saved("loaded.nc", result_of("invert")),
-    "read_signal path": DATA / "example_elve.csv",
-    "read_source path": DATA / "example_source.csv",
+    "read_signal path": EXAMPLES / "example_elve.csv",
+    "read_source path": EXAMPLES / "example_source.csv",
     "read_bolsig path": lambda: written("rates.dat", blocks()),
     "read_profile path": lambda: written("air.csv", "altitude (km),n (m-3)\n60,1e6\n110,1e10\n"),
     "backend.emission_limits time": 1.5e-3,
@@ -127,9 +128,9 @@ VALUES = {
     "backend.ring_radius emission_time": 1e-4,
     "backend.observe source": np.ones(EDGES.size - 1),
     **{f"Band {name}": value for name, value in dataclasses.asdict(ek.BANDS["SPS"]).items()},
-    "elvekernel files": DATA / "example_elve.csv",
+    "elvekernel files": EXAMPLES / "example_elve.csv",
     "elvekernel field files": lambda: saved("halo.nc", result_of("simulate_halo")),
-    "elvekernel observe file": DATA / "example_source.csv",
+    "elvekernel observe file": EXAMPLES / "example_source.csv",
     "elvekernel sweep file": lambda: written(
         "sweep.toml",
         'photometer = "ASIM/UV"\noffset_km = 80\nobserver_altitude_km = 410\npeak_current_ka = 154',
@@ -210,4 +211,4 @@ def test_noise_needs_no_seed(run):
     draws = {ek.add_noise(clean, "ASIM/UV").values.tobytes() for _ in range(20)}
     assert len(draws) == 20
     place = "--photometer ASIM/UV --offset-km 80 --observer-altitude-km 410"
-    run("observe", DATA / "example_source.csv", place, "--noise")
+    run("observe", EXAMPLES / "example_source.csv", place, "--noise")

@@ -13,6 +13,7 @@ CODE = """
 import elvekernel as ek, pathlib
 for name in ek.__all__:
     getattr(ek, name)
+assert ek.example("elve").size == ek.example("source").size == 500
 folder = pathlib.Path(ek.__file__).parent
 files = [*folder.glob("tables/*"), *folder.glob("py.*")]
 print(folder.parent.name, *sorted(path.name for path in files))
@@ -50,3 +51,7 @@ def test_install(kind, tmp_path):
         *sorted([*tables, "py.typed"]),
     ]
     assert "ASIM/UV" in call(site / "bin/elvekernel", "photometers", **outside)
+    call(site / "bin/elvekernel", "examples", "copies", **outside)
+    for name in ("example_elve.csv", "example_source.csv", "sweep.toml"):
+        shipped = ROOT / "elvekernel/examples" / name
+        assert (tmp_path / "copies" / name).read_bytes() == shipped.read_bytes()

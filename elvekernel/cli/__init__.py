@@ -6,10 +6,11 @@ import sys
 import click
 
 from .._version import __version__
-from . import accuracy, current, field, invert, observe, photometers, simulate, sweep
+from . import accuracy, current, examples, field, invert, observe, photometers, simulate, sweep
 from .console import Program
 
 _WITHOUT_DASK = ("invert", "observe", "field", "simulate")
+_OBJECTS_PER_COLLECTION = 100_000  # importing makes many objects and little garbage
 
 
 @click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
@@ -21,14 +22,14 @@ def main() -> None:
     """
 
 
-for _module in (invert, observe, field, simulate, current, sweep, accuracy, photometers):
+for _module in (invert, observe, field, simulate, current, sweep, accuracy, photometers, examples):
     main.add_command(_module.command)
 
 
 def run() -> None:
     """`main` as a process of its own, which may cut corners to start and end sooner."""
-    gc.set_threshold(100_000)  # importing makes many objects and little garbage
-    if sys.argv[1:2] and sys.argv[1] in _WITHOUT_DASK:
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    if len(sys.argv) > 1 and sys.argv[1] in _WITHOUT_DASK:
         # If dask is installed, xarray imports all of it for the first array: a third of the run.
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     try:

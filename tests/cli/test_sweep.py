@@ -1,6 +1,7 @@
 import errno
 import io
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -8,11 +9,12 @@ import pytest
 import elvekernel as ek
 from elvekernel.sweeps import estimate, store, sweep
 
+PAPER = Path(__file__).parents[2] / "data/paper_sweep.toml"
 SMALL = 'photometer = "ASIM/UV"\nobserver_altitude_km = 410\noffset_km = [0, 80]\n'
 
 
-def test_the_papers_sweep(run, examples):
-    result = run("sweep", examples / "paper_sweep.toml", "-o grid.nc --plot grid.png --progress")
+def test_the_papers_sweep(run):
+    result = run("sweep", PAPER, "-o grid.nc --plot grid.png --progress")
     assert "case/s" in result.stderr
     error = (
         ek.load("grid.nc")
@@ -20,7 +22,7 @@ def test_the_papers_sweep(run, examples):
         .median("realisation")
     )
     assert error.sel(photometer="ASIM/PH1", peak_counts=5000) < 0.05
-    assert "1,280" in run("sweep", examples / "paper_sweep.toml", "--dry-run").stdout
+    assert "1,280" in run("sweep", PAPER, "--dry-run").stdout
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
