@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest/bin
 
-.PHONY: test test-lowest demo benchmark
+.PHONY: test test-lowest docs figures demo benchmark
 
-test: .venv/.dev
+test: .venv/.dev docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -16,11 +16,25 @@ test-lowest: .venv-lowest/.installed
 	$(LOWEST)/python -m pytest -n 2 --dist loadgroup \
 		--ignore tests/test_docs.py --ignore tests/test_install.py
 
+# The manual, from nothing each time, so that no warning hides in a page that was built before.
+docs: .venv/.dev
+	rm -rf build/site build/doctrees docs/reference/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees \
+		. build/site
+	@echo "The manual is in build/site/index.html"
+
+# The manual's pictures and the notebooks' outputs, which are kept in the repository.
+figures: .venv/.dev
+	$(BIN)/python docs/make_figures.py
+	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb
+
 demo: .venv/.user
-	mkdir -p demo
-	$(BIN)/elvekernel invert data/example_elve.csv --photometer ASIM/UV --offset-km 80 \
+	rm -f demo/example_elve.csv demo/example_source.csv demo/sweep.toml
+	$(BIN)/elvekernel examples demo
+	$(BIN)/elvekernel invert demo/example_elve.csv --photometer ASIM/UV --offset-km 80 \
 		--observer-altitude-km 410 -o demo/fit.nc --plot demo/fit.png
-	$(BIN)/elvekernel sweep data/paper_sweep.toml -o demo/sweep.nc --plot demo/sweep.png
+	$(BIN)/elvekernel sweep demo/sweep.toml -o demo/sweep.nc --plot demo/sweep.png \
+		--plot-output detected --plot-contour 0.5
 
 benchmark: .venv/.dev
 	$(BIN)/pytest benchmarks --benchmark-quiet

@@ -1,8 +1,11 @@
-"""The manual's examples and the notebooks run, and the reference is complete."""
+"""The manual's examples and the notebooks run, and the reference is complete.
+
+`make docs` builds the site. It shows the notebooks' stored outputs, so only this file runs them.
+"""
 
 import re
+import runpy
 import shlex
-import shutil
 from pathlib import Path
 
 import nbclient
@@ -11,21 +14,22 @@ import pytest
 from jupyter_client.manager import AsyncKernelManager
 
 import elvekernel as ek
-from elvekernel.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 
 
 @pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, run, tmp_path):
-    """Its links lead somewhere, and its examples run in order. A TOML block is sweep.toml."""
+    """Its links lead somewhere, and its examples run in order in an empty folder.
+
+    A TOML block is sweep.toml.
+    """
     text, names = page.read_text("utf-8"), {}
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
-    shutil.copytree(ROOT / "data", tmp_path / "data")
     for language, code in BLOCK.findall(text):
         if language == "python":
             exec(code, names)
@@ -46,15 +50,19 @@ def test_a_notebook(path, tmp_path):
 
 
 def test_the_reference_names_everything_that_is_public():
-    api, cli = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "cli.md"))
-    assert set(re.findall(r"^### (\w+)", api, re.M)) == {*ek.__all__, *ek.backend.__all__} - {
-        "backend"
-    }
-    for name, command in main.commands.items():
-        section = cli.split(f"\n## {name}\n")[1].split("\n## ")[0]
-        assert all(
-            option.opts[-1] in section for option in command.params if option.opts[0][0] == "-"
-        )
+    top, backend = (
+        (ROOT / "docs/reference" / name).read_text("utf-8")
+        for name in ("python.rst", "backend.rst")
+    )
+    assert set(re.findall(r"^   (\w+)$", top, re.M)) == set(ek.__all__) - {"backend"}
+    assert set(re.findall(r"autofunction:: (\w+)", backend)) == set(ek.backend.__all__)
+
+
+def test_the_drawings_can_be_made(tmp_path):
+    script = runpy.run_path(str(ROOT / "docs/make_figures.py"))
+    for name, draw in script["DRAWINGS"].items():
+        draw().savefig(tmp_path / name, dpi=30)
+        assert (tmp_path / name).stat().st_size and (ROOT / "docs/figures" / name).exists()
 
 
 def test_the_pages_that_the_code_names_exist():
