@@ -1,17 +1,22 @@
-"""What a signal states about itself, held against the photometer it is given with.
+"""What a signal or a source states about itself, held against the photometer it is given with.
 
-Only the channel is compared. Its figures and the geometry are assumptions that users vary on
-purpose, and the sample rate is checked against the times themselves (docs/recordings.md).
+Another channel is refused. Other figures are assumptions that users vary on purpose, so they only
+get a warning. The sample rate is checked against the times themselves (docs/recordings.md).
 """
 
+import math
 import re
+import warnings
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
+from ._core.units import RATE, parse_unit
 from .bands import BANDS
 from .catalogue import photometer_names, resolve
-from .errors import InputError
+from .errors import ElveWarning, InputError
+from .geometry import Geometry, parameters
 from .photometers import Photometer
 
 TRUSTED = "trusted_as"  # the attribute that names a photometer to accept whatever else is stated
@@ -29,6 +34,13 @@ _UNCERTAINTY = re.compile(
     r"(?<![a-z])(?:[xy]?err(?:ors?)?|errorbars?|std(?:ev|dev|err)?|sd|sigma|unc|uncert\w*|variance)"
     r"(?![a-z])|[σ±]"
 )
+_BEHIND_APERTURE = ("counts", "counts s-1", RATE)  # units whose values depend on the effective area
+_ROUNDED = 0.01  # figures this close, relatively, are the same one with fewer digits
+_LOW_ORBIT_KM = 2000.0  # where low Earth orbit ends; every catalogued instrument flies below it
+
+
+class AssumptionWarning(ElveWarning):
+    """An argument disagrees with what is known of the recording or its instrument."""
 
 
 class _Channel(NamedTuple):
@@ -43,6 +55,9 @@ class _Channel(NamedTuple):
         line = photometer.wavelength_nm
         span = photometer.passband or _SYSTEMS.get(str(photometer.band))
         return cls(photometer.name, photometer.band, span or ((line, line) if line else None))
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.band})".strip() if self.band else self.name
 
 
 def _apart(a: Span | None, b: Span | None) -> bool:
@@ -82,6 +97,14 @@ def _named_spans(label: str) -> list[Span]:
     ]
 
 
+def names_other_wavelength(label: str, band: str) -> bool:
+    """Whether a name gives wavelengths, and none is that of the light which stands for `band`."""
+    line = BANDS[band].wavelength_nm
+    own = _SYSTEMS[band] if band == "LBH" else (line, line)
+    spans = _named_spans(label.casefold())
+    return bool(spans) and all(_apart(span, own) for span in spans)
+
+
 def _names_other_light(label: str, photometer: Photometer) -> bool:
     """Whether a name contradicts the photometer. The most exact thing that it says decides."""
     label, own = label.casefold(), _Channel.of(photometer)
@@ -114,8 +137,7 @@ def check_identity(signal: xr.DataArray, photometer: Photometer) -> None:
     stated, given = _stated(signal.attrs), _Channel.of(photometer)
     unknown = not (stated.band or stated.span)
     if _is_another(stated, given) or (unknown and _names_other_light(stated.name, photometer)):
-        ours, theirs = (c.name + f" ({c.band})" * bool(c.band) for c in (given, stated))
-        cause = f"states that it is from photometer {theirs.strip()}, but {ours} was given"
+        cause = f"states that it is from photometer {stated}, but {given} was given"
         _refuse(signal, photometer, cause, "Give its own photometer, or look for swapped files")
     for key, unit in (("wavelength_nm", " nm"), ("wavelength", "")):
         if key in signal.attrs and _names_other_light(f"{signal.attrs[key]}{unit}", photometer):
@@ -127,9 +149,73 @@ def check_identity(signal: xr.DataArray, photometer: Photometer) -> None:
         _refuse(signal, photometer, cause, "Choose another photometer, or channel= (--channel)")
 
 
-def check_not_uncertainty(signal: xr.DataArray, photometer: Photometer) -> None:
-    """Refuse to fit a column of errors. Its units may still be converted."""
+def _names_uncertainty(label: str) -> bool:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)  # as in "fluxErr"
+    return bool(_UNCERTAINTY.search(spaced.casefold()))
+
+
+def _unit_base(signal: xr.DataArray) -> str | None:
+    unit = parse_unit(str(signal.attrs.get("units", "")))
+    return unit.base if unit else None
+
+
+def check_is_recording(signal: xr.DataArray, photometer: Photometer) -> None:
+    """Refuse to fit a column of errors, or a ring's source. Their units may still be converted."""
     column = str(signal.attrs.get("input_channel", ""))
-    if _UNCERTAINTY.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).casefold()):
+    if _names_uncertainty(column):
         cause = f"was read from the column {column!r}, whose name is that of an uncertainty"
         _refuse(signal, photometer, cause, "Choose the signal's column with channel= (--channel)")
+    if re.match(r"source(?![a-z])", column.casefold()) and _unit_base(signal) == RATE:
+        cause = f"is a source, not a recording: its column is {column!r}"
+        _refuse(signal, photometer, cause, "`observe` computes a recording from it")
+
+
+def check_source_identity(source: xr.DataArray, photometer: Photometer) -> None:
+    """Refuse a source's uncertainty, and a source that was fitted to other light."""
+    name = source.attrs.get("input_file", "The source")
+    column = str(source.attrs.get("input_channel", source.name))
+    if _names_uncertainty(column):
+        raise InputError(f"{name}: {column!r} is an uncertainty, not light. Choose `source`.")
+    stated, given = _stated(source.attrs), _Channel.of(photometer)
+    if stated.band and given.band:
+        is_other_light = stated.band != given.band
+    else:
+        is_other_light = _apart(stated.span, given.span)
+    if is_other_light:
+        raise InputError(
+            f"{name} holds the light seen by {stated}, which says nothing of that seen by {given}. "
+            "Choose a photometer of the same band, or simulate an elve, which has all bands."
+        )
+
+
+def warn_of_other_figures(signal: xr.DataArray, photometer: Photometer) -> None:
+    """Warn if the signal states another transmittance or effective area, and depends on it."""
+    figures = ["transmittance"]
+    if _unit_base(signal) in _BEHIND_APERTURE:
+        figures.append("effective_area_m2")
+    for figure in figures:
+        stated = signal.attrs.get(f"photometer_{figure}", signal.attrs.get(figure))
+        used = getattr(photometer, figure)
+        if not isinstance(stated, float | int | np.number) or used is None:
+            continue
+        if not math.isclose(stated, used, rel_tol=_ROUNDED):
+            message = (
+                f"{signal.attrs.get('input_file', 'The signal')} states {figure}={stated:g}, but "
+                f"{used:g} is used for {photometer.name}, and the photons scale with it. To use "
+                f"the stated one, give {figure}= (--{figure.replace('_', '-')})."
+            )
+            warnings.warn(message, AssumptionWarning, stacklevel=4)
+
+
+def warn_of_high_orbit(photometer_name: str, geometry: Geometry) -> None:
+    """Warn if a catalogued instrument is put far above its orbit, as by that orbit's radius."""
+    if not _catalogued(photometer_name)[0]:
+        return
+    altitudes = np.ravel(np.asarray(parameters(geometry)["observer_altitude_km"]))
+    too_high = altitudes[altitudes > _LOW_ORBIT_KM]
+    if too_high.size:
+        message = (
+            f"observer_altitude_km={too_high[0]:g} is far above the low orbit of "
+            f"{photometer_name}. Give the height above the ground, not the orbit's radius."
+        )
+        warnings.warn(message, AssumptionWarning, stacklevel=3)

@@ -44,7 +44,7 @@ def note_input(path: PathLike) -> None:
 
 
 def note_output(path: PathLike) -> None:
-    """Remember that this process wrote `path`, and so may write it anew."""
+    """Remember that `path` is a result of this package, which this process may write anew."""
     if version := _version(path):
         _written.add(version)
 
@@ -73,6 +73,14 @@ def inputs_of(data: xr.DataArray | xr.Dataset) -> set[str]:
     if isinstance(data, xr.Dataset):  # a loaded result may be amended and saved again
         paths.discard(data.encoding.get("source", ""))
     return paths | _marks(data.encoding)
+
+
+def was_loaded_from(data: xr.DataArray | xr.Dataset, path: PathLike) -> bool:
+    """Whether the data is the result that was loaded from `path`, amended or not."""
+    if not isinstance(data, xr.Dataset) or "elvekernel_format" not in data.attrs:
+        return False
+    loaded = _version(data.encoding.get("source", ""))
+    return loaded is not None and loaded == _version(path)
 
 
 def files_behind(*arguments: xr.DataArray | xr.Dataset) -> set[str]:

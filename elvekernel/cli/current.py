@@ -1,5 +1,6 @@
 """`elvekernel current`."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ _COLUMNS = (
 
 def _interval(fit: Any, name: str, unit: str) -> str:
     low, high = (float(fit[f"{name}_{side}_{unit.lower()}"]) for side in ("low", "high"))
-    ends = " to ".join(f"{end:.1f}" if end == end else "open" for end in (low, high))
+    ends = " to ".join("open" if math.isnan(end) else f"{end:.1f}" for end in (low, high))
     return f"{float(fit[f'{name}_{unit.lower()}']):.1f} {unit} (68%: {ends})"
 
 

@@ -31,7 +31,8 @@ def _read_channels(
     from ..io.signals import read_signal
 
     resample, trusting = options.pop("resample"), options.pop("trust_photometer")
-    signals, readers = {}, dict[tuple[Path, str], str]()
+    signals = {}
+    readers: dict[tuple[Path, str], str] = {}  # the photometer that reads each file's column
     for k, (channel, column) in enumerate(zip(channels, columns, strict=True)):
         file = files[k % len(files)]
         rate = channel.sample_rate_hz if resample else None
@@ -84,7 +85,8 @@ def _from_channels(files: tuple[Path, ...], texts: tuple[str, ...], options: dic
 
 
 def _from_bands(files: tuple[Path, ...], options: dict[str, Any]) -> Any:
-    from ..io.signals import read_bands
+    from ..inverse.field_from_signals import warn_of_default_altitude
+    from ..io.band_tables import read_bands
     from ..spectroscopy.field import reduced_field
 
     unused = ("effective_area_m2", "transmittance", "background", "birth_time_s")
@@ -92,7 +94,12 @@ def _from_bands(files: tuple[Path, ...], options: dict[str, Any]) -> Any:
     if len(files) > 1 or switched or shared.take(options, *unused, *shared.GEOMETRY_OPTIONS):
         raise click.UsageError("Recordings and their options need --photometer for each channel.")
     bands = read_bands(files[0], **shared.take(options, *shared.TABLE_OPTIONS))
-    return reduced_field(bands, **shared.given(options))
+    settings = shared.given(options)
+    result = reduced_field(bands, **settings)
+    is_placed = "altitude_km" in settings or "altitude_km" in bands
+    if result.attrs["event"] == "halo" and not is_placed:
+        warn_of_default_altitude(result)
+    return result
 
 
 def _rates(options: dict[str, Any]) -> Any:
@@ -133,6 +140,10 @@ def _print(result: Any) -> None:
     columns["valid samples"] = result.field.count(axis)
     if bounded.any():
         columns["note"] = bounded.copy(data=np.where(bounded, "lower bound", ""))
+    if result.attrs["quenching"]:
+        low, high = float(result.altitude_km.min()), float(result.altitude_km.max())
+        heights = f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
+        click.echo(f"The quenching is that at {heights} km (--altitude-km).")
     click.echo("At the highest field of each pair:")
     print_cases(columns)
     per_sample = result[["status", "may_be_higher", "highest_field"]]
@@ -161,7 +172,9 @@ def _print(result: Any) -> None:
 @shared.output_options("the field as netCDF")
 @click.option("--pair", multiple=True, metavar="A/B", help="Such as FNS/SPS.  [default: all]")
 @click.option("--model", type=click.Choice(["peak", "uniform"]), help="[default: peak]")
-@click.option("--altitude-km", type=float, help="Sets the quenching.  [default: 88]")
+@click.option(
+    "--altitude-km", type=float, help="Sets the quenching.  [default: the file's, or an elve's 88]"
+)
 @click.option("--rates", default="phelps", help="phelps (default), ist-lisbon or a BOLSIG+ file.")
 @click.option("--process", multiple=True, metavar="STATE=ID", help="In that file, such as B=C14.")
 @click.option("--fns-cross-section", type=click.Choice(["emission", "state"]), help="In that file.")
@@ -187,11 +200,12 @@ def command(
     """
     from ..bands import Constants
     from ..errors import InputError
+    from ..io.replacing import Kind
     from ..plot.fields import plot_field
     from ..spectroscopy.field import LOWER_BOUND
     from ..status import tally
 
-    shared.check_targets(output, plot, *files, Path(options["rates"]))
+    shared.check_targets(output, plot, *files, Path(options["rates"]), kind=Kind.FIELD)
     options["rates"] = _rates(options)
     if changes := shared.take(options, "c_distribution"):
         options["constants"] = Constants(**changes)

@@ -1,5 +1,6 @@
 """`elvekernel invert`."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,13 @@ def _rank(ctx: click.Context, param: click.Parameter, text: str | None) -> int |
 
 
 def _print_pulses(signal: Any, photometer: Any, settings: dict[str, Any]) -> None:
+    from .._identity import AssumptionWarning
     from ..inverse.recordings.find_pulses import find_pulses
 
     wanted = {key: settings[key] for key in ("threshold_sigma", "reject_spikes") if key in settings}
-    pulses = find_pulses(signal, photometer, **wanted)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AssumptionWarning)  # the fit has given it
+        pulses = find_pulses(signal, photometer, **wanted)
     times = {
         f"{name} (ms)": pulses.height.copy(
             data=[f"{1e3 * t:.3f}" for t in pulses[f"{name}_time_s"].values]

@@ -73,11 +73,12 @@ def command(
     from ..forward.observation import observe
     from ..io.formats import is_true_netcdf
     from ..io.netcdf import load
+    from ..io.replacing import Kind
     from ..io.signals import read_source, write_signal
     from ..io.text import existing_file
     from ..plot.fits import plot_signal
 
-    shared.check_targets(output, plot, file)
+    shared.check_targets(output, plot, file, kind=Kind.SIGNAL)
     photometer, geometry = shared.make_photometer(options), shared.make_geometry(options)
     layout = shared.take(options, "channel", *shared.TABLE_OPTIONS)
     noise_settings = shared.take(options, "seed", "peak_counts", "background")

@@ -11,6 +11,7 @@ import click
 
 if TYPE_CHECKING:
     from ..geometry import Geometry
+    from ..io.replacing import Kind
     from ..photometers import Photometer
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -230,12 +231,17 @@ def output_options(what: str) -> Decorator:
     )
 
 
-def check_targets(output: Path | None, plot: Path | None, *inputs: Path | None) -> None:
-    """Refuse outputs that cannot be written, before the work is done."""
-    from ..io.atomic import check_outputs
+def check_targets(
+    output: Path | None, plot: Path | None, *inputs: Path | None, kind: "Kind | None" = None
+) -> None:
+    """Refuse outputs that cannot or must not be written, before the work is done."""
+    from ..io.atomic import check_distinct, check_outputs
+    from ..io.replacing import Kind, claim
     from ..plot.figures import check_picture
 
-    check_outputs([output, plot], inputs)
+    check_distinct([output, plot], inputs)
+    claim(output, kind or Kind.RESULT)
+    check_outputs([output, plot])
     check_picture(plot)
 
 

@@ -15,6 +15,7 @@ from . import options as shared
 from .console import compile_notice, note, print_table, printable
 
 _DARK_SAMPLES = 16  # any number that a fit accepts
+_BINARY_SUFFIXES = (".nc", ".xls", ".xlsx", ".parquet", ".mat", ".h5")
 
 recording_options = shared.together(
     click.argument("files", nargs=-1, required=True, type=shared.FILE),
@@ -114,8 +115,11 @@ def _write_summary(path: Path, rows: list[dict[str, Any]]) -> None:
         """A spreadsheet would run text that begins like a formula."""
         if not isinstance(value, str):
             return value
-        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+        is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{printable(value)}" if is_formula else printable(value)
 
+    if path.suffix.lower() in _BINARY_SUFFIXES:
+        note(f"Warning: {path} is written as CSV, not as {path.suffix}. End its name in .csv.")
     names = dict.fromkeys(name for row in rows for name in row)
     write_table(path, {cell(k): [cell(row.get(k, "")) for row in rows] for k in names}, {})
 
@@ -238,7 +242,8 @@ def run(
     **more: Any,
 ) -> None:
     """Fit each file. Of several, a bad one is reported, the rest go on, and the status is 1."""
-    from ..io.atomic import check_outputs
+    from ..io.atomic import check_distinct, check_outputs
+    from ..io.replacing import Kind, claim
     from ..plot.figures import check_picture
 
     parts = _expanded(given)
@@ -247,7 +252,12 @@ def run(
     fitter = _Fitter(job, options, more)
     with _folder(output, len(files)), _folder(plot, len(files)), compile_notice():
         outputs, plots = _targets(files, output, ".nc"), _targets(files, plot, ".png")
-        check_outputs([*outputs, *plots, summary], [*parts, *inputs])
+        check_distinct([*outputs, *plots, summary], [*parts, *inputs])
+        for target in outputs:
+            claim(target, Kind.FIT)
+        claim(summary, Kind.SUMMARY)
+        for target in (*outputs, *plots, summary):
+            check_outputs([target])
         check_picture(plots[0])
         if len(files) == 1:
             fit, signal = fitter.fit(parts, outputs[0], plots[0])

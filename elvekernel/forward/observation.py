@@ -12,6 +12,7 @@ from .._core.inputs import files_behind, marked
 from .._core.labels import Cases, along, data_array, provenance, time_coordinate
 from .._core.lazy import blockwise, is_lazy
 from .._core.units import FLUX, RATE, time_axis, unit_of
+from .._identity import warn_of_high_orbit
 from ..catalogue import resolve
 from ..errors import InputError
 from ..geometry import Geometry, parameters
@@ -19,9 +20,13 @@ from ..kernels.jit import Floats
 from ..photometers import Photometer, accepted_share, attributes, band_shares, decay_rates
 from .flux import ThinRings, observe_flux
 from .matrix import cell_edges
+from .passband import passband_source
 from .scenes import Field
 from .views import DEFAULT_TOLERANCE, View, check_tolerance, views
 from .volume import DIMENSIONS, Emitter, check_event
+
+_PROMPT_LIFETIMES = 10  # in one cell: so fast a decay leaves `emission` the same as `source`
+_DARK_SAMPLES = 4  # after the last light, so that a default signal is seen to end
 
 
 def edges_around(centres: Floats) -> Floats:
@@ -50,7 +55,7 @@ def never_in_view(view: View, duration: float, remedy: str) -> InputError:
 
 def sample_times(photometer: Photometer, last_light: float, cases: int) -> Floats:
     """Whole sample intervals from the ring's birth until after `last_light`."""
-    count = math.ceil(last_light * photometer.sample_rate_hz) + 4  # the last ones are dark
+    count = math.ceil(last_light * photometer.sample_rate_hz) + _DARK_SAMPLES
     within_memory(f"A signal of {count:,} samples", (cases + 8) * count, "Give a shorter time")
     return np.arange(count) / photometer.sample_rate_hz
 
@@ -65,6 +70,16 @@ def _check_source(source: Floats, centres: Floats, strict: bool) -> None:
         raise InputError(
             f"The source emits at emission_time={centres[0]:g} s, before the ring's birth at time "
             "zero. Shift its times, or drop those cells."
+        )
+
+
+def _refuse_slow_emission(source: xr.DataArray, rates: Floats, edges: Floats) -> None:
+    """Molecules decay where they were excited, and by then the ring has moved on."""
+    is_fitted = "passband_only" in source.attrs
+    if is_fitted and (rates * np.diff(edges).max() < _PROMPT_LIFETIMES).any():
+        raise InputError(
+            "A fit's `emission` includes the decay, whose light comes from where the ring was "
+            "earlier, so it is no thin ring. Give the fit's `source`."
         )
 
 
@@ -122,16 +137,19 @@ def _from_ring(
     sources, rows = cases.rows(source, "emission_time")
     _check_source(sources, centres, time is None or source.ndim == 1)
     rates = decay_rates(channel, cases.flat(geometry.elve_altitude_km), quenching)
-    if source.attrs.get("decay_removed", 1) == 0:  # an `emission`, which has its decay already
+    if source.attrs.get("decay_removed", 1) == 0:  # it has its decay already
+        _refuse_slow_emission(source, rates, edges)
         rates[:] = math.inf
     seen = list(views(cases, geometry, Field.of(channel, cosine)))
     # Among given times, the cases of a batch that see nothing are simply dark.
     last = _last_light(seen, edges, rates, tolerance) if time is None or not cases.dims else 0.0
     times = _times(time, channel, last, cases)
-    signal, usable = np.full((cases.size, times.size), np.nan), ~np.isnan(sources.sum(axis=1))
+    signal = np.full((cases.size, times.size), np.nan)
+    usable = ~np.isnan(sources.sum(axis=1))
     for view, members in seen:
-        first, members = members[0], members[usable[rows[members]]]
-        rings = ThinRings(edges, scale * sources[rows[members]], rates[first])
+        rate = rates[members[0]]
+        members = members[usable[rows[members]]]
+        rings = ThinRings(edges, scale * sources[rows[members]], rate)
         signal[members] = observe_flux(rings, view, channel, times, tolerance)
     return cases, times, signal
 
@@ -171,27 +189,6 @@ def refuse_halo(source: Any) -> None:
         )
 
 
-def passband_source(
-    source: xr.DataArray, photometer: Photometer, whole_band: bool | None
-) -> tuple[xr.DataArray, bool]:
-    """The source without a dimension `band`, and whether it counts its whole band."""
-    if "band" not in along("source", source, "emission_time").dims:
-        if "band" in source.coords and source.band.item() != photometer.band:
-            raise InputError(
-                f"The source is {source.band.item()}, but {photometer.name} sees "
-                f"{photometer.band}. Select that band."
-            )
-        return source, bool(source.attrs.get("whole_band") if whole_band is None else whole_band)
-    shares = band_shares(photometer)
-    for band in (band for band in shares if band not in source.band):
-        raise InputError(
-            f"Photometer {photometer.name} sees {band}, which the source lacks. Add it."
-        )
-    weights = xr.DataArray(list(shares.values()), {"band": list(shares)})
-    accepted = (source.sel(band=weights.band) * weights).sum("band", skipna=False)
-    return marked(accepted.assign_attrs(source.attrs, whole_band=0), files_behind(source)), False
-
-
 def observe(
     source: xr.DataArray | xr.Dataset,
     geometry: Geometry,
@@ -205,18 +202,35 @@ def observe(
 ) -> xr.DataArray:
     """The noise-free signal on `time`, in photons/(m² s) at the aperture.
 
-    source: a thin ring's photons/s on `emission_time`, before the radiative decay. Each value
-        holds from midway to its earlier neighbour until midway to its later one. Along a
-        dimension `band`, whole bands are weighted by the photometer's shares.
+    Parameters
+    ----------
+    source
+        A thin ring's photons/s on `emission_time`, before the radiative decay. Each value holds
+        from midway to its earlier neighbour until midway to its later one. Along a dimension
+        `band`, whole bands are weighted by the photometer's shares. A fit's `source` needs a
+        photometer of its own band, and is converted to that one's passband. Its `emission` is
+        refused unless the band decays at once.
         Or a simulated elve or halo: its whole volume is observed, at its own altitudes.
-    time: the samples' centres, in seconds from the ring's birth. By default every sample from
-        the birth until the light has died away.
-    whole_band: the source counts the whole band's photons, not just those in the passband. By
-        default its attribute of that name says so, and without one it does not.
-    quenching: collisions at the elve's altitude speed up the band's decay.
-    cosine, tolerance: as for `kernel_matrix`.
+    geometry
+        Where the event and the observer are.
+    photometer
+        The channel, or its name in the catalogue.
+    time
+        The samples' centres, in seconds from the ring's birth. By default every sample from the
+        birth until the light has died away.
+    whole_band
+        The source counts the whole band's photons, not just those in the passband. By default
+        its attribute of that name says so, and without one it does not. It must not contradict
+        a fit.
+    quenching
+        Collisions at the elve's altitude speed up the band's decay.
+    cosine, tolerance
+        As for `kernel_matrix`.
 
-    In a batch, a case whose source or geometry holds NaN gives NaN.
+    Returns
+    -------
+    xarray.DataArray
+        The signal. In a batch, a case whose source or geometry holds NaN gives NaN.
     """
     channel, tolerance = resolve(photometer), check_tolerance(tolerance)
     if isinstance(source, xr.Dataset) and "volume" in source:
@@ -238,6 +252,7 @@ def observe(
             **options,
         )
         return blockwise(fixed, source=source, geometry=geometry)
+    warn_of_high_orbit(channel.name, geometry)
     if isinstance(source, xr.Dataset):
         if not quenching or whole_band is False:
             raise InputError(
@@ -248,7 +263,8 @@ def observe(
         cases, times, signal = _from_volume(source, geometry, channel, time, cosine)
     else:
         refuse_halo(source)
-        (source, whole_band), emitter = passband_source(source, channel, whole_band), "ring"
+        emitter = "ring"
+        source, whole_band = passband_source(source, channel, whole_band)
         cases, times, signal = _from_ring(
             source, geometry, channel, time, whole_band, quenching, cosine, tolerance
         )

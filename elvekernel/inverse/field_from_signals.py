@@ -12,6 +12,7 @@ from .._core.checks import one_of
 from .._core.lazy import is_lazy
 from .._core.tables import air_density
 from .._core.units import FLUX
+from .._identity import AssumptionWarning
 from ..bands import checked_constants
 from ..catalogue import resolve
 from ..conversion import conversion_factor, one_count
@@ -21,13 +22,20 @@ from ..io.resampling import RESAMPLED
 from ..photometers import Photometer, band_shares
 from ..spectroscopy.field import EVENTS, check_options, reduced_field
 from ..status import Flag, Status
-from .recordings.clock import on_one_clock
-from .recordings.counts import checked_signal
+from .recordings.clock import on_one_clock, overlap
+from .recordings.counts import check_observer, checked_signal
 from .recordings.diagnosis import FitWarning, caveat, caveats
 from .source.invert import invert
 
 Lights = list[tuple[xr.DataArray, xr.DataArray | None]]  # each channel's light and its noise
-_LEAST_QUIET = 5
+_LEAST_QUIET = 5  # samples before a halo that give its background
+_SMOOTHED = 5  # samples in the running mean that finds a halo's rise and its noise
+_RISEN = 0.3  # of the way from the least light to the most, where the halo has begun
+_QUIET_PART = 0.7  # of the samples before then, which are clear of the halo's slow start
+_LEAST_COUNTS = 0.2  # added to a sample's variance, so that an empty one has an error too
+_WORST_CONDITION = 1e6  # of the band shares; beyond it the channels see the same mixture
+_NO_WEIGHT = 1e-12  # in the unmixing matrix: rounding, not a leak
+_EMISSION_STEP_S = 10e-6  # the same for all channels, whatever their sample rates
 
 
 def unmixing(channels: list[Photometer]) -> Any:
@@ -48,7 +56,7 @@ def unmixing(channels: list[Photometer]) -> Any:
                     "describe the photometer with band_shares that leave the leak out."
                 )
     shares = [[band_shares(channel).get(str(band), 0.0) for band in bands] for channel in channels]
-    if np.linalg.cond(shares) > 1e6:
+    if np.linalg.cond(shares) > _WORST_CONDITION:
         raise InputError(
             f"The channels' band_shares {shares} do not separate the bands. Check them."
         )
@@ -63,13 +71,14 @@ def _inverted(
     options: dict[str, Any],
 ) -> tuple[Lights, xr.DataArray]:
     """Each channel's source, and the birth time, which the clearest pulse sets for all."""
-    options = {"emission_step_s": 10e-6} | options
+    options = {"emission_step_s": _EMISSION_STEP_S} | options
     records = list(zip(signals, channels, levels, strict=True))
 
     def fit(signal: xr.DataArray, channel: Photometer, level: Any) -> xr.Dataset:
         # As a batch of one, so that a channel without a pulse gets a status and not an error.
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
+            warnings.simplefilter("ignore", AssumptionWarning)  # given once, before the fits
             batch = signal.expand_dims("_")
             return invert(batch, geometry, channel, background=level, **options).squeeze("_")
 
@@ -113,32 +122,44 @@ def _quiet_level(signal: xr.DataArray, quiet: xr.DataArray, channel: Photometer)
 
 def _direct(signals: list[xr.DataArray], channels: list[Photometer], levels: list[Any]) -> Lights:
     """Each channel's flux above its background, before the air's losses."""
+    signals = overlap(signals)
     try:
         xr.align(*signals, join="exact", copy=False)
     except ValueError:
         raise InputError(
-            "A halo's channels must share their times. Resample them to one clock."
+            "A halo's channels must hold the same cases. Select those that they share."
         ) from None
     smooth = [
-        s.reset_coords(drop=True).rolling(time=5, center=True, min_periods=1).mean()
+        s.reset_coords(drop=True).rolling(time=_SMOOTHED, center=True, min_periods=1).mean()
         for s in signals
     ]
     total = sum((s - s.min("time")) / abs(s.diff("time")).mean("time") for s in smooth)
     assert isinstance(total, xr.DataArray)
     floor = total.min("time")
-    rise = (total > floor + 0.3 * (total.max("time") - floor)).argmax("time")
-    quiet = xr.DataArray(np.arange(total.sizes["time"]), dims="time") < 0.7 * rise
+    rise = (total > floor + _RISEN * (total.max("time") - floor)).argmax("time")
+    quiet = xr.DataArray(np.arange(total.sizes["time"]), dims="time") < _QUIET_PART * rise
     lights: Lights = []
     for signal, channel, level, mean in zip(signals, channels, levels, smooth, strict=True):
         factor = conversion_factor(signal.attrs.get("units"), FLUX, channel) / channel.transmittance
         std = None
         if channel.effective_area_m2 is not None or "one_count" in signal.coords:
             size = one_count(signal, channel)
-            std = factor * ((mean.clip(min=0) + 0.2 * size) * size) ** 0.5
+            std = factor * ((mean.clip(min=0) + _LEAST_COUNTS * size) * size) ** 0.5
         signal = signal.drop_vars("one_count", errors="ignore")
         level = _quiet_level(signal, quiet, channel) if level is None else level
         lights.append((factor * (signal - level), std))
     return lights
+
+
+def warn_of_default_altitude(result: xr.Dataset) -> None:
+    """For the field of a halo whose altitude nobody gave."""
+    if result.attrs["quenching"]:
+        message = (
+            f"The halo is assumed to be at an elve's {float(result.altitude_km.max()):g} km. "
+            "Halos lie lower, near 80 km, where quenching is stronger, and E/N depends on it. "
+            "Give altitude_km= (--altitude-km)."
+        )
+        warnings.warn(message, ElveWarning, stacklevel=3)
 
 
 def field_from_signals(
@@ -153,20 +174,39 @@ def field_from_signals(
 ) -> xr.Dataset:
     """E/N from recordings: {photometer or its name: signal}, one channel for each band.
 
-    event: an "elve" is inverted, which needs `geometry`. A "halo" is taken as it arrives, and must
-        lie wholly in every channel's field.
-    background: in each signal's units: one value, or a mapping like `signals`. None estimates it.
-    inversion: keywords for `invert`, such as birth_time_s.
-    pair and other options: as for `reduced_field`.
+    Passband shares, overlap between the bands and transmittance are taken out.
 
-    Passband shares, overlap between the bands and transmittance are taken out. Returns what
-    `reduced_field` does, with the separated bands and their `_std`.
+    Parameters
+    ----------
+    signals
+        Each photometer, or its name, with its recording. A halo's records must be on one clock,
+        and are cut to the times that all of them cover.
+    geometry
+        Needed for an elve.
+    event
+        An "elve" is inverted. A "halo" is taken as it arrives, and must lie wholly in every
+        channel's field. Give a halo's `altitude_km`: the default is an elve's.
+    pair
+        As for `reduced_field`.
+    background
+        In each signal's units: one value, or a mapping like `signals`. None estimates it.
+    inversion
+        Keywords for `invert`, such as birth_time_s.
+    **options
+        As for `reduced_field`.
+
+    Returns
+    -------
+    xarray.Dataset
+        What `reduced_field` returns, with the separated bands and their `_std`.
     """
     if not isinstance(signals, Mapping) or len(signals) < 2:
         raise InputError("signals must map two or more photometers to their signals. Give a dict.")
     channels = [resolve(key) for key in signals]
     for channel, signal in zip(channels, signals.values(), strict=True):
-        checked_signal(signal, channel, f"The signal of {channel.name}")
+        checked = checked_signal(signal, channel, f"The signal of {channel.name}")
+        if geometry is not None:
+            check_observer(checked, geometry)
         if RESAMPLED in signal.attrs:
             warnings.warn(f"{channel.name}: {caveat(Flag.RESAMPLED)}.", ElveWarning, stacklevel=2)
     arrays = on_one_clock(list(signals.values()))
@@ -174,7 +214,8 @@ def field_from_signals(
         background.get(key) if isinstance(background, Mapping) else background for key in signals
     ]
     matrix, extra = unmixing(channels), {}
-    inverted, names = one_of("event", event, EVENTS) != "halo", [str(c.band) for c in channels]
+    inverted = one_of("event", event, EVENTS) != "halo"
+    names = [str(channel.band) for channel in channels]
     check_options(names, inverted=inverted, pair=pair, event=event, **options)
     if not inverted:
         if inversion:
@@ -203,18 +244,17 @@ def field_from_signals(
 
     bands = xr.Dataset()
     for channel, row in zip(channels, matrix, strict=True):
-        terms = [(w, *light) for w, light in zip(row, lights, strict=True) if abs(w) > 1e-12]
+        terms = [(w, *light) for w, light in zip(row, lights, strict=True) if abs(w) > _NO_WEIGHT]
         bands[channel.band] = sum(w * light for w, light, _ in terms)
         bands[channel.band].attrs = details
         if all(std is not None for _, _, std in terms):
             variance = sum((w * std) ** 2 for w, _, std in terms)
             bands[f"{channel.band}_std"] = variance**0.5
             bands[f"{channel.band}_std"].attrs = {"units": details["units"]}
-    result = (
-        reduced_field(bands, pair=pair, event=event, **options)
-        .assign(bands.data_vars)
-        .assign(extra)
-    )
+    result = reduced_field(bands, pair=pair, event=event, **options)
+    if not inverted and options.get("altitude_km") is None:
+        warn_of_default_altitude(result)
+    result = result.assign(bands.data_vars).assign(extra)
     return result.unify_chunks().assign_attrs(
         {key: value for key, value in arrays[0].attrs.items() if key == "time_origin"},
         photometers=", ".join(channel.name for channel in channels),
@@ -229,10 +269,8 @@ def _with_decay(
         raise InputError(
             "constants cannot be combined with several elve altitudes. Call once for each."
         )
-    density, kinetics = (
-        air_density(geometry.elve_altitude_km) * quenching,
-        checked_constants(constants),
-    )
+    density = air_density(geometry.elve_altitude_km) if quenching else 0.0
+    kinetics = checked_constants(constants)
     return [
         replace(
             c,

@@ -44,19 +44,34 @@ def _check_writable(path: Path) -> None:
         probe.write(b"\0")
 
 
+def check_distinct(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
+    """Refuse an output that is one of the inputs, or another of the outputs."""
+    read = [Path(path) for path in inputs if path]
+    written: list[Path] = []
+    for path in (Path(path) for path in outputs if path is not None):
+        if any(_same_file(path, other) for other in read):
+            raise InputError(f"{path} is an input of this result. Choose another name.")
+        if any(_same_file(path, other) for other in written):
+            raise InputError(f"{path} is the name of another output too. Give each its own.")
+        written.append(path)
+
+
 def check_outputs(
     outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()
 ) -> None:
     """Refuse, before any work is done, outputs that cannot or must not be written."""
-    taken = [Path(path) for path in inputs if path]
-    for path in (Path(path) for path in outputs if path is not None):
-        if is_input(path) or any(_same_file(path, other) for other in taken):
-            raise InputError(f"{path} is an input or another output. Choose another name.")
+    paths = [Path(path) for path in outputs if path is not None]
+    check_distinct(paths, inputs)
+    for path in paths:
+        if is_input(path):
+            raise InputError(
+                f"{path} is an input that this process read earlier, so it is not replaced. "
+                "Choose another name, or delete it first."
+            )
         try:
             _check_writable(path)
         except OSError as error:
             raise write_failure(path, error) from error
-        taken.append(path)
 
 
 def _refusal_to_grow(file: Path) -> OSError | None:

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._core.units import Unit, parse_unit, unit_of
+from .._core.units import FLUX, RATE, Unit, parse_unit, unit_of
 from ..errors import InputError
 from .layout import MISSING, decimal_marks
-from .names import is_ancillary, split_header, words
+from .names import is_ancillary, is_logarithmic, split_header, words
 from .stamps import DATE, GLUE, StampError, read_stamps
 
 __all__ = ["Table", "option", "split_header", "words"]
 
 _FIRST_ROWS = 20  # that tell what a column holds
+_RECORDED = (FLUX, "W m-2", "counts", "counts s-1")  # units that no source has
 _MIDNIGHT = r"[T\s]00:00:00$"  # which spreadsheets add to a date
 
 
@@ -101,6 +102,11 @@ class Table:
         """The column's unit, from its header or from the option `keyword`."""
         where, stated = f"{self.labels[column]!r} in {self.path}", self.units[column]
         own = parse_unit(stated or "")
+        if keyword == "units" and is_logarithmic(self.labels[column]):
+            raise InputError(
+                f"{where} holds logarithms, by its name. Give the linear values, under a name "
+                "that does not say otherwise."
+            )
         if given is not None:
             unit = unit_of(keyword, given, bases)
             if (
@@ -113,7 +119,17 @@ class Table:
                     "the file."
                 )
             return unit
-        if own is None or own.base not in bases:
+        if own and own.base in _RECORDED and bases == (RATE,):
+            raise InputError(
+                f"{self.path} is a recording, not a source: {self.labels[column]!r} is not in "
+                "photons/s. `invert` recovers the source from it."
+            )
+        if own and own.base not in bases:
+            raise InputError(
+                f"{where} has the units {stated!r}, which are another quantity's. Choose a column "
+                f"in {', '.join(bases)} or a multiple, or give {option(keyword)}."
+            )
+        if own is None:
             cause = f"has the unknown units {stated!r}" if stated else "has no units"
             if re.search(r"10|\de", stated or ""):
                 cause += " (a power of ten is clear only before the unit, as in '(1e-6 W/m2)')"

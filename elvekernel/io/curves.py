@@ -15,14 +15,15 @@ from .binary.declared import as_notes
 from .columns import Table, option
 from .roles import Channel, clock_column, signal_column
 
-_STATEMENTS = (
-    "comment",
-    "photometer",
-    "wavelength",
+_FIGURES = (
     "wavelength_nm",
-    "photometer_band",
     "resampled_hz",
+    "effective_area_m2",
+    "transmittance",
+    "photometer_effective_area_m2",
+    "photometer_transmittance",
 )
+_STATEMENTS = ("comment", "photometer", "wavelength", "photometer_band", *_FIGURES)
 _RESAMPLE = "resample_hz= (--resample)"
 _JITTER = 0.1  # of a step, that the times of a steady clock stay within
 
@@ -31,8 +32,8 @@ def statements(*levels: dict[str, str]) -> dict[str, Any]:
     """What a file says about its recording, as attributes. A later level overrides an earlier."""
     notes = {key.lower(): value for level in levels for key, value in level.items()}
     found: dict[str, Any] = {key: notes[key] for key in _STATEMENTS if notes.get(key)}
-    for key in ("wavelength_nm", "resampled_hz"):
-        if re.fullmatch(r"\d+\.?\d*", found.get(key, "")):
+    for key in _FIGURES:
+        if re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", found.get(key, "")):
             found[key] = float(found[key])
     return found
 
@@ -119,6 +120,10 @@ def curve_from_table(
 
     With `any_order` the times stay as they are, for a curve that will be resampled.
     """
+    if axis == "emission_time" and {"elvekernel_format", "emitter"} <= set(table.notes):
+        raise InputError(
+            f"{table.path} is a recording, not a source: `observe` wrote it. Give it to `invert`."
+        )
     if table.headers is None:
         given: dict[str, Any] = {"channel": channel, "units": units, "time_column": time_column}
         given |= {"time_units": time_units, "exclude": exclude}
@@ -145,10 +150,8 @@ def curve_from_table(
                 f"{table.path} has empty rows and no time column, so its samples cannot be timed. "
                 "Write nan for each missing sample, and remove other empty rows."
             )
-        time, origin = (
-            np.arange(values.size) / number("sample_rate_hz", sample_rate_hz, 100, 1e8),
-            None,
-        )
+        time = np.arange(values.size) / number("sample_rate_hz", sample_rate_hz, 100, 1e8)
+        origin = None
     else:
         time, origin = _times(table, clock, time_units)
         kept = ~(np.isnan(time) & np.isnan(values))

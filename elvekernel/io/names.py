@@ -20,6 +20,9 @@ _BACKGROUND = {"background", "backgr", "bkg", "bkgd", "bgd", "bg", "baseline", "
 _TREATED = re.compile(
     r"sub|subtr\w*|corr|corrected|removed|free|minus|less|plus|and|no|with|without|incl\w*"
 )
+# "LG" is low gain, and "log/uv" a variable in a group.
+_LOGARITHM = re.compile(r"(?<![A-Za-z])(?:[Ll]og|LOG(?![A-Z])|ln|lg|dB|dex)(?![a-z/])")
+_DEVIATION = re.compile(r"errs?|errors?|unc|uncert\w*|sigma|σ|std(?:ev|dev|err)?|sd|sdev")
 
 
 def _scales_the_name(name: str, rest: str) -> bool:
@@ -54,6 +57,16 @@ def words(name: object) -> list[str]:
     return re.findall(
         r"\d+(?:\.\d+)?|[^\W\d_]+", unicodedata.normalize("NFKC", str(name)).casefold()
     )
+
+
+def is_logarithmic(header: str) -> bool:
+    """Whether the header says that the values are logarithms."""
+    return bool(_LOGARITHM.search(header))
+
+
+def is_deviation(header: str) -> bool:
+    """Whether the header is that of a standard deviation, unlike a variance or a residual."""
+    return any(map(_DEVIATION.fullmatch, words(header))) or bool(re.search(r"±|\+/-", header))
 
 
 def is_ancillary(header: str) -> bool:

@@ -1,8 +1,10 @@
 """Results as netCDF files."""
 
 import os
+import re
 import tempfile
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,11 +15,12 @@ from xarray.backends.common import ArrayWriter
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK, NetCDF4DataStore
 
 from .._core.checks import within_memory
-from .._core.inputs import inputs_of, marked, note_input
+from .._core.inputs import inputs_of, marked, note_input, note_output, was_loaded_from
 from .._core.labels import encodable, provenance
 from .._core.lazy import is_lazy
-from ..errors import InputError
-from .atomic import PathLike, atomic_path, check_outputs
+from ..errors import ElveWarning, InputError
+from ..forward.passband import fitted_channel
+from .atomic import PathLike, atomic_path, check_distinct, check_outputs
 from .binary.netcdf_conventions import check_complete
 from .storable import storable
 from .stores import load_store
@@ -26,6 +29,7 @@ from .text import existing_file
 from .versions import check_format
 
 _STREAMED = 2**27  # bytes from which a lazy result is written a chunk at a time
+_OTHER_FORMATS = re.compile(r"\.(csv|tsv|txt|xlsx?|json|mat|np[yz]|parquet|fits|zarr|png|pdf|svg)")
 _this_thread = threading.local()
 
 
@@ -137,11 +141,22 @@ def save(result: xr.Dataset | xr.DataArray, path: PathLike) -> None:
         True and False are stored as 1 and 0, None is left out, and anything else that netCDF
         cannot hold is stored as text.
     path
-        The file, which is replaced if it exists.
+        The file, which is replaced if it exists. It is netCDF whatever its name ends in. A result
+        from `load` may be amended and saved in its own place.
+
+    Returns
+    -------
+    None
     """
     if not isinstance(result, xr.Dataset | xr.DataArray):
         raise InputError(f"result is a {type(result).__name__}. Give a Dataset or a DataArray.")
-    check_outputs([path], inputs_of(result))
+    check_distinct([path], inputs_of(result))
+    if was_loaded_from(result, path):
+        note_output(path)
+    check_outputs([path])
+    if _OTHER_FORMATS.fullmatch(suffix := Path(path).suffix.lower()):
+        message = f"{path} is written as netCDF, not as {suffix}. End its name in .nc."
+        warnings.warn(message, ElveWarning, stacklevel=2)
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "signal")
     dataset = storable(_stamped(_computed(result)))
@@ -150,7 +165,18 @@ def save(result: xr.Dataset | xr.DataArray, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> xr.Dataset:
-    """Read a netCDF file, or a sweep's store as far as it has got, and check its format version."""
+    """Read a netCDF file, or a sweep's store as far as it has got, and check its format version.
+
+    Parameters
+    ----------
+    path
+        The file, or the store's folder.
+
+    Returns
+    -------
+    xarray.Dataset
+        In memory.
+    """
     if Path(path).is_dir():
         return load_store(Path(path))
     file = existing_file(path)
@@ -164,6 +190,9 @@ def load(path: PathLike) -> xr.Dataset:
         raise
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{file} cannot be read as netCDF ({error}). Copy it again.") from error
+    if dataset.attrs.get("elvekernel_version") == "0.1.0":  # it named a fit's channel only once
+        for name in {"source", "emission"} & set(dataset.data_vars):
+            dataset.variables[name].attrs |= fitted_channel(dataset.attrs)
     if "elvekernel_format" in dataset.attrs:  # a result, which may be amended and saved again
         return dataset
     note_input(file)

@@ -32,19 +32,31 @@ def read_profile(
 ) -> xr.DataArray:
     """A number density on `altitude`, for `Atmosphere`, from any table that `read_signal` reads.
 
-    column, altitude_column: a name, or a number from 0. Without a header, a table of two columns
-        is altitude and density.
-    units, altitude_units: such as "cm-3" and "km", where the header does not give them.
-    layout: delimiter, decimal, encoding or sheet, as for `read_signal`.
+    Parameters
+    ----------
+    path
+        The file.
+    column, altitude_column
+        A name, or a number from 0. Without a header, a table of two columns is altitude and
+        density.
+    units, altitude_units
+        Such as "cm-3" and "km", where the header does not give them.
+    **layout
+        `delimiter`, `decimal`, `encoding` or `sheet`, as for `read_signal`.
+
+    Returns
+    -------
+    xarray.DataArray
+        In m⁻³, on `altitude` in km.
     """
     table = open_table(path, **layout)
     if altitude_column is not None:
         height = table.find(altitude_column, "altitude_column")
     else:
         named = [k for k in table.measured() if _ALTITUDE_WORDS & set(words(table.names[k]))]
-        found = (
-            table.holding("m") or named or [0] * (table.headers is None and len(table.names) == 2)
-        )
+        found = table.holding("m") or named
+        if not found and table.headers is None and len(table.names) == 2:
+            found = [0]
         height = _only(table, found, "the altitude", "altitude_column")
     others = [k for k in table.measured() if k != height and (table.names[k] or not table.headers)]
     chosen = (

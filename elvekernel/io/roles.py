@@ -7,6 +7,7 @@ from ..photometers import Photometer
 from .columns import Table, option, words
 
 Channel = str | int | Photometer | None
+_SLACK_NM = 3.0  # names round their wavelengths
 _TIME_WORDS = {"time", "t", "timestamp", "datetime", "utc", "date"}
 
 
@@ -17,11 +18,9 @@ def _wavelengths(name: str) -> list[float]:
 
 def _for_photometer(table: Table, columns: list[int], photometer: Photometer) -> list[int]:
     """The columns that are named for this channel, its band or a wavelength in its passband."""
-    aliases = [
-        photometer.name.rpartition("/")[2],
-        photometer.band,
-        "UV" * (photometer.band == "LBH"),
-    ]
+    aliases = [photometer.name.rpartition("/")[2], photometer.band]
+    if photometer.band == "LBH":
+        aliases.append("UV")
     for alias in filter(None, aliases):
         if not alias.isdecimal() and (found := table.matching(alias, columns)):
             return found
@@ -29,7 +28,9 @@ def _for_photometer(table: Table, columns: list[int], photometer: Photometer) ->
     if photometer.passband is None and photometer.wavelength_nm:
         low = high = photometer.wavelength_nm
     named = {k: _wavelengths(table.names[k]) for k in columns}
-    inside = [k for k in columns if named[k] and low - 3 <= np.mean(named[k]) <= high + 3]
+    inside = [
+        k for k in columns if named[k] and low - _SLACK_NM <= np.mean(named[k]) <= high + _SLACK_NM
+    ]
     if inside or len(columns) > 1 or np.isnan(low):
         return inside or columns
     foreign = "uv" in words(table.names[columns[0]]) or named[columns[0]]

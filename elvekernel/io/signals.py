@@ -7,15 +7,13 @@ from pathlib import Path
 import xarray as xr
 
 from .._core.inputs import marked
-from .._core.units import FLUX, RATE
-from ..bands import BANDS
+from .._core.units import RATE
 from ..conversion import SIGNAL_BASES
 from ..errors import InputError
 from .asim.frames import is_mmia
 from .asim.mmia import read_mmia
 from .atomic import PathLike, note_input
 from .binary.netcdf_curves import curve_from_netcdf, netcdf_table, read_recorded, time_dimension
-from .columns import words
 from .curves import curve_from_table
 from .formats import is_true_netcdf, open_table
 from .netcdf import save
@@ -116,7 +114,8 @@ def read_signal(
     -------
     xarray.DataArray
         NaN where a sample is missing. The attribute `input_channel` names the column used, and
-        `photometer` and `wavelength_nm` are kept if the file states them.
+        the photometer, wavelength, effective area and transmittance are kept if the file states
+        them.
     """
     files = [existing_file(p) for p in ([path] if isinstance(path, str | os.PathLike) else path)]
     if len(files) != 1 and not (files and all(map(is_mmia, files))):
@@ -157,43 +156,33 @@ def read_source(
     time_units: str | None = None,
     **layout: str | None,
 ) -> xr.DataArray:
-    """A ring's photons/s on `emission_time`, from any table that `read_signal` reads."""
+    """A ring's photons/s on `emission_time`, from any table that `read_signal` reads.
+
+    Parameters
+    ----------
+    path
+        The file. Of a saved fit, `source` is read.
+    channel
+        A column's name or a word of it, or its number from 0. It may be left out if there is only
+        one.
+    units, time_units
+        Where the file does not give them. Units are never guessed.
+    time_column
+        A name or a number from 0, where the file does not tell.
+    **layout
+        `delimiter`, `decimal`, `encoding` or `sheet`, as for `read_signal`.
+
+    Returns
+    -------
+    xarray.DataArray
+        In the file's units, on `emission_time` in seconds. A fit's source keeps its band and its
+        passband, for `observe`.
+    """
     file = existing_file(path)
     source = _read_curve(
         file, "emission_time", (RATE,), channel, units, time_column, time_units, layout
     )
     return _named(source, "source", [file])
-
-
-def read_bands(
-    path: PathLike,
-    *,
-    units: str | None = None,
-    time_column: str | int | None = None,
-    time_units: str | None = None,
-    **layout: str | None,
-) -> xr.Dataset:
-    """The columns FPS, SPS, FNS and LBH of a table, and any such as FPS_std; or a netCDF file."""
-    file = existing_file(path)
-    note_input(file)
-    if is_true_netcdf(file):
-        return marked(read_recorded(file), {str(file.resolve())})
-    table, bands = open_table(file, **layout), xr.Dataset()
-    for name in (band + ending for band in BANDS for ending in ("", "_std")):
-        found = [
-            k for k in table.matching(name) if ("std" in words(table.names[k])) == ("std" in name)
-        ]
-        if found:
-            column = found[0] if len(found) == 1 else name
-            bands[name] = curve_from_table(
-                table, "time", (RATE, FLUX), column, units, time_column, time_units
-            )
-    if not bands:
-        raise InputError(
-            f"{file} has no column {', '.join(BANDS)}. {table.listing()} For recordings, give "
-            "--photometer for each channel."
-        )
-    return marked(bands, {str(file.resolve())})
 
 
 def write_signal(signal: xr.DataArray, path: PathLike) -> None:

@@ -20,7 +20,8 @@ from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
 from ..forward.flux import observe_flux
 from ..forward.matrix import cell_edges
-from ..forward.observation import edges_around, passband_source, refuse_halo
+from ..forward.observation import edges_around, refuse_halo
+from ..forward.passband import fitted_channel, passband_source
 from ..forward.views import View
 from ..forward.volume import DIMENSIONS, STEP, Arrivals, Emitter, check_event
 from ..inverse.stroke.light_curves import emitter_of, library_emitter
@@ -156,10 +157,8 @@ class Given:
                 "The source is NaN, infinite or negative somewhere, or emits before time zero. "
                 "Correct it, for instance with source.fillna(0).clip(min=0)."
             )
-        scaled = (
-            (ring * scale).assign_coords(emission_time=time).assign_attrs(ring.attrs, units=RATE)
-        )
-        return cls(scaled, event)
+        scaled = (ring * scale).assign_coords(emission_time=time)
+        return cls(scaled.assign_attrs(ring.attrs, units=RATE), event)
 
     @property
     def is_halo(self) -> bool:
@@ -194,7 +193,10 @@ class Given:
         arrays += [] if self.event is None else [self.event.volume]
         bands = np.asarray(self.source.coords.get("band", "")).tolist()
         marks = bool(self.source.attrs.get("whole_band")), self.source.dims, bands
-        content = repr(marks).encode() + b"".join(array.values.tobytes() for array in arrays)
+        content = repr(marks).encode()
+        if fitted := fitted_channel(self.source.attrs):
+            content += repr([np.asarray(value).tolist() for value in fitted.values()]).encode()
+        content += b"".join(array.values.tobytes() for array in arrays)
         return {"source": f"the user's, sha256 {hashlib.sha256(content).hexdigest()[:16]}"}
 
     def rings(self, lights: list[Light], channel: Photometer) -> Rings:

@@ -101,7 +101,8 @@ def _check_settings(plan: Plan, contents: "Contents") -> None:
         for k, v in plan.details.items()
         if k != "sweep_digest" and stored.attrs.get(k) != frame.attrs.get(k)
     ]
-    other += ["outputs"] * (set(stored.data_vars) != set(plan.outputs))
+    if set(stored.data_vars) != set(plan.outputs):
+        other.append("outputs")
     raise InputError(
         f"{contents.path} was made with other settings "
         f"({', '.join(map(str, other)) or 'photometer or axes'}). Give the same ones to resume "
@@ -136,7 +137,8 @@ def _chunk_keys(plan: Plan, chunks: tuple[int, ...], block: Block) -> dict[str, 
     from ..io.checksums import chunk_key
 
     index = tuple(part.start // size for part, size in zip(block, chunks, strict=True))
-    return {k: chunk_key(k, index + (0,) * bool(OUTPUTS[k].axis)) for k in plan.outputs}
+    # An output's own axis, such as time, lies in one chunk.
+    return {k: chunk_key(k, (*index, 0) if OUTPUTS[k].axis else index) for k in plan.outputs}
 
 
 def _stamped_chunks(plan: Plan, path: Path) -> tuple[int, ...] | None:

@@ -247,7 +247,7 @@ def test_the_real_cause_is_named(tmp_path):
         "pickle.npz": "Python objects",
         "units": "contradicts its units",
         "lengths": r"Not read: 't' \(float64 of shape \(59,\)",
-        "source": "a source along",
+        "source": "is a source, not a recording",
         "zip": "workbook",
     }.items():
         with pytest.raises(ek.InputError, match=cause):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import elvekernel as ek
 from elvekernel._core.units import parse_unit
-from elvekernel.io.signals import read_bands
+from elvekernel.io.band_tables import read_bands
 
 
 @pytest.fixture

@@ -190,7 +190,7 @@ def test_the_whole_chain(event, tmp_path):
         result = ek.field_from_signals(
             recordings(event), ek.Geometry(60, 420), event=event, model="uniform"
         )
-    assert "parent lightning" in str(caught[-1].message)
+    assert any("parent lightning" in str(warning.message) for warning in caught)
     axis = result.field.dims[-1]
     bright = result.field.where(0.6 * result.SPS.max() < result.SPS)
     np.testing.assert_allclose(bright.median(axis), 200, rtol=0.03)

@@ -10,13 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from ..._core.labels import time_coordinate
-from ..._core.units import seconds
+from ..._core.units import seconds, time_axis
 from ...errors import ElveWarning, InputError
 from ...kernels.jit import Floats, Integers
 from ...photometers import Photometer
 
 # Of a sample: how far a rounded time stamp may lie from the clock's tick, and the mean of several.
 _ROUNDING, _JITTER = 0.4, 0.1
+_EXACT = 1e-3  # of a sample: times that agree this well are the same tick
+_PHASE_SAMPLES = 10_000  # that give the clock's phase
+_JITTER_SAMPLES = 20  # in the mean that _JITTER limits
 _RESAMPLE = "read it with resample_hz={:g} (--resample)"
 
 
@@ -82,6 +85,31 @@ def on_one_clock(signals: Sequence[xr.DataArray]) -> list[xr.DataArray]:
     return moved
 
 
+def overlap(signals: Sequence[xr.DataArray]) -> list[xr.DataArray]:
+    """Channels that were sampled together, cut to the times that all of them cover."""
+    times = [time_axis("time", signal.time, 2) for signal in signals]
+    steps = [float(np.median(np.diff(time))) for time in times]
+    slack = _EXACT * min(steps)
+    start = max(time[0] for time in times) - slack
+    end = min(time[-1] for time in times) + slack
+    kept = [(start <= time) & (time <= end) for time in times]
+    shared = times[0][kept[0]]
+    if shared.size < 2:
+        spans = ", ".join(f"{time[0]:g} to {time[-1]:g} s" for time in times)
+        raise InputError(f"The channels' times do not overlap ({spans}). Put them on one clock.")
+    for time, inside in zip(times, kept, strict=True):
+        if inside.sum() != shared.size or np.abs(time[inside] - shared).max() > slack:
+            raise InputError(
+                "A halo's channels must share their times, and these are sampled at different "
+                f"moments (steps of {', '.join(f'{step:g}' for step in steps)} s). Write nan for "
+                "missing samples, or interpolate one to the other's times: a.interp_like(b)."
+            )
+    return [
+        signal.isel(time=inside).assign_coords(time=time_coordinate("time", shared))
+        for signal, inside in zip(signals, kept, strict=True)
+    ]
+
+
 def birth_in_seconds(birth: Any, signal: xr.DataArray) -> Any:
     """A `birth_time_s` that is a date or a time difference, on the signal's clock."""
     if birth is None or getattr(getattr(birth, "dtype", None), "kind", "") == "f":
@@ -109,9 +137,9 @@ def _ticks(time: Floats, rate: float) -> tuple[float, Floats] | None:
     position, phase = (time - time[0]) * rate, 0.0
     ticks = np.rint(position)
     miss = np.abs(position - ticks)
-    if miss.max() > 1e-3:  # rounded stamps scatter about the clock
-        phase = float(np.angle(np.exp(2j * np.pi * position[:10_000]).mean()) / (2 * np.pi))
-        ticks, width = np.rint(position - phase), min(time.size, 20)
+    if miss.max() > _EXACT:  # rounded stamps scatter about the clock
+        phase = float(np.angle(np.exp(2j * np.pi * position[:_PHASE_SAMPLES]).mean()) / (2 * np.pi))
+        ticks, width = np.rint(position - phase), min(time.size, _JITTER_SAMPLES)
         miss = position - phase - ticks
         running = np.abs(np.convolve(miss, np.ones(width) / width, "same"))
         miss = np.maximum(running, np.abs(miss) * _JITTER / _ROUNDING)

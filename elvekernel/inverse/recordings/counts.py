@@ -12,9 +12,16 @@ from ..._core.checks import number, within_memory
 from ..._core.fill_values import is_fill
 from ..._core.labels import Cases, Parameter, along, parameter
 from ..._core.units import FLUX, time_axis
-from ..._identity import TRUSTED, check_identity, check_not_uncertainty
+from ..._identity import (
+    TRUSTED,
+    AssumptionWarning,
+    check_identity,
+    check_is_recording,
+    warn_of_high_orbit,
+    warn_of_other_figures,
+)
 from ...conversion import conversion_factor, one_count, signal_unit
-from ...errors import ElveWarning, InputError
+from ...errors import InputError
 from ...forward.noise import MOST_COUNTS
 from ...geometry import Geometry, parameters
 from ...io.resampling import RESAMPLED
@@ -22,10 +29,11 @@ from ...kernels.jit import Floats, Integers
 from ...photometers import Photometer, accepted_share
 from ...status import Flag
 from .clock import clock_ticks, in_seconds
-from .flaws import is_clipped, restore_background
+from .flaws import NEGATIVE_COUNTS, is_clipped, restore_background
 
 _PHASE_DIGITS = 6  # of a birth in samples, so that rounding does not make it a new phase
 _ORBIT_KM = 40.0  # a low orbit's altitude strays less than this from its nominal value
+_JUST_UNDER = 1 - 1e-9  # so that a sample at the ceiling reaches it in spite of rounding
 _INHERITED = ("input_file", "input_channel", "time_origin", "noise_seed", "comment")
 
 
@@ -80,14 +88,16 @@ class Recording:
 
 
 def checked_signal(signal: Any, photometer: Photometer, name: str = "signal") -> xr.DataArray:
-    """A recording that may be this photometer's, timed in seconds."""
+    """A recording that may be this photometer's, marked as such and timed in seconds."""
     check_identity(along(name, signal, "time"), photometer)
-    check_not_uncertainty(signal, photometer)
-    return in_seconds(signal)
+    check_is_recording(signal, photometer)
+    warn_of_other_figures(signal, photometer)
+    return in_seconds(signal).assign_attrs(photometer=photometer.name)
 
 
 def check_observer(signal: xr.DataArray, geometry: Geometry) -> None:
-    """Warn if the signal's file states an altitude that is far from all those assumed."""
+    """Warn if the assumed altitudes suit neither a checked signal's instrument nor its file."""
+    warn_of_high_orbit(signal.attrs["photometer"], geometry)
     stated = signal.attrs.get("observer_altitude_km")
     if isinstance(stated, float):
         assumed = np.ravel(np.asarray(parameters(geometry)["observer_altitude_km"]))
@@ -96,7 +106,7 @@ def check_observer(signal: xr.DataArray, geometry: Geometry) -> None:
                 f"The signal states that the observer was {stated:.0f} km up, but "
                 f"observer_altitude_km={assumed[0]:g} is used. Check it."
             )
-            warnings.warn(message, ElveWarning, stacklevel=3)
+            warnings.warn(message, AssumptionWarning, stacklevel=3)
 
 
 def _mend(counts: Floats, ceilings: Floats) -> tuple[Floats, NDArray[np.int32]]:
@@ -108,7 +118,7 @@ def _mend(counts: Floats, ceilings: Floats) -> tuple[Floats, NDArray[np.int32]]:
         if highest[row] >= ceilings[row] or is_clipped(counts[row], highest[row]):
             counts[row, counts[row] >= np.fmin(ceilings[row], highest[row])] = np.nan
             flags[row] = Flag.SATURATED
-    for row in np.flatnonzero(np.fmin.reduce(counts, axis=1) <= -0.5):
+    for row in np.flatnonzero(np.fmin.reduce(counts, axis=1) <= NEGATIVE_COUNTS):
         added[row] = restore_background(counts[row])
     return added, flags | np.where(added != 0, Flag.BACKGROUND_SUBTRACTED, 0).astype(np.int32)
 
@@ -122,7 +132,8 @@ def record(
     time = time_axis("time", signal.time, 4)
     start, ticks = clock_ticks(time, photometer)
     values, rows = cases.rows(signal, "time")
-    size, sizes = cases.flat(one_count(signal, photometer)), np.empty(len(values))
+    size = cases.flat(one_count(signal, photometer))
+    sizes = np.empty(len(values))
     sizes[rows] = np.where(size > 0, size, np.nan)
     samples = int(ticks[-1]) + 1
     within_memory(
@@ -133,7 +144,7 @@ def record(
     counts = np.full((len(values), samples), np.nan)
     where = ticks if samples > ticks.size else slice(None)
     counts[:, where] = np.where(is_fill(values), np.nan, values) / sizes[:, None]
-    added, flags = _mend(counts, ceiling * (1 - 1e-9) / sizes)
+    added, flags = _mend(counts, ceiling * _JUST_UNDER / sizes)
     if photometer.band != "LBH":
         flags |= int(Flag.LIGHTNING_CHANNEL)
     if RESAMPLED in signal.attrs:

@@ -97,8 +97,11 @@ def caveats(flags: Any, wanted: Iterable[Flag]) -> Iterator[str]:
     flags = np.where(resampled, flags & ~int(Flag.LOW_CHI2), flags)
     for flag in wanted:
         if count := np.count_nonzero(flags & flag):
-            where, text = f"In {count} of {flags.size} cases " if flags.ndim else "", _CAVEATS[flag]
-            yield f"{where}{text if where else text[0].upper() + text[1:]}."
+            text = _CAVEATS[flag]
+            if flags.ndim:
+                yield f"In {count} of {flags.size} cases {text}."
+            else:
+                yield f"{text[0].upper()}{text[1:]}."
 
 
 def report(fit: xr.Dataset, pulse: int | None) -> None:

@@ -30,8 +30,24 @@ def find_pulses(
     """The pulses along `pulse`, in order of time; in a batch, shorter lists end in NaN.
 
     A pulse is a run of samples whose excess over the local background has a Poisson significance
-    of at least `threshold_sigma`. Gives `start_time_s`, `peak_time_s`, `end_time_s`, `height`
-    above the background in the signal's units, `excess_counts` and `significance`.
+    of at least `threshold_sigma`.
+
+    Parameters
+    ----------
+    signal
+        A recording on `time`, with `units`.
+    photometer
+        The channel that recorded it, or its name in the catalogue.
+    threshold_sigma
+        The least significance of a pulse.
+    reject_spikes
+        Leave out one-sample particle hits.
+
+    Returns
+    -------
+    xarray.Dataset
+        `start_time_s`, `peak_time_s`, `end_time_s`, `height` above the background in the signal's
+        units, `excess_counts` and `significance`.
     """
     channel = resolve(photometer)
     signal = checked_signal(signal, channel)

@@ -10,6 +10,7 @@ from ..._core.checks import within_memory
 from ..._core.labels import provenance, time_coordinate
 from ..._core.units import parse_unit, seconds, time_axis
 from ...errors import InputError
+from ...forward.passband import fitted_channel
 from ..columns import Table
 from ..curves import statements
 from ..netcdf import open_netcdf
@@ -54,9 +55,10 @@ def time_dimension(
     if axis in dataset.indexes:
         return axis
     if "elvekernel_format" in dataset.attrs and set(_AXES) & set(dataset.dims):
+        held, needed = ("source", "recording") if axis == "time" else ("recording", "source")
         raise InputError(
-            f"{file} has no variable along {axis!r}: a recording lies along 'time', and a source "
-            "along 'emission_time'. Give a file of the other kind."
+            f"{file} is a {held}, not a {needed}: it has no variable along {axis!r}. `observe` "
+            "takes a source, and `invert` a recording."
         )
     found = [str(name) for name in dataset.indexes if _is_time(dataset[name].variable)]
     return found[0] if len(found) == 1 and wanted is None else None
@@ -107,4 +109,6 @@ def curve_from_netcdf(
     label = array.attrs.get("input_channel", name) if name in own else name
     details = provenance(units=unit.text, input_channel=label, time_origin=origin)
     details |= statements(as_notes(dataset.attrs), as_notes(array.attrs))
+    if axis == "emission_time":
+        details |= fitted_channel(dataset.attrs | array.attrs)
     return array.assign_coords({axis: time_coordinate(axis, times)}).assign_attrs(details)
