@@ -13,6 +13,7 @@ from . import options as shared
 from .console import compile_notice, note, print_table
 
 _COUNTED = 10**7  # cases whose status is read back for the summary
+_CONNECTION_SECONDS = 10  # a scheduler that is running answers well within this
 
 
 @contextmanager
@@ -25,7 +26,7 @@ def _client(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
 
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
     except ImportError:
         raise InputError(
             "--scheduler needs dask.distributed: pip install 'elvekernel[cluster]'."
@@ -43,18 +44,32 @@ def _client(address: str | None) -> Iterator[Any]:
 
 
 def _print_estimate(plan: Any) -> None:
-    left = f", of which {int(plan.pending_cases):,} are left" * bool(
-        plan.pending_cases < plan.cases
-    )
+    cases = f"{int(plan.cases):,}"
+    if plan.pending_cases < plan.cases:
+        cases += f", of which {int(plan.pending_cases):,} are left"
     time = timedelta(seconds=max(round(float(plan.estimated_time_s)), 1))
     rows = {
         "axes": " × ".join(f"{size} {dim}" for dim, size in plan.sizes.items()),
-        "cases": f"{int(plan.cases):,}{left}",
+        "cases": cases,
         "simulations": int(plan.simulations),
         "size": f"{int(plan.size_bytes) / 1e6:,.3f} MB",
         "estimated time": f"{time} (h:mm:ss) on {int(plan.workers)} workers",
     }
     print_table(None, list(rows.items()))
+
+
+def _contours(texts: tuple[str, ...], output: str) -> dict[str, list[float]]:
+    """From --plot-contour. A bare level is one of the `output` that is plotted."""
+    contours: dict[str, list[float]] = {}
+    for text in texts:
+        name, _, level = text.rpartition("=")
+        try:
+            contours.setdefault(name.strip() or output, []).append(float(level))
+        except ValueError:
+            raise click.UsageError(
+                f"--plot-contour {text} has no level. Give, say, 0.5 or detected=0.5."
+            ) from None
+    return contours
 
 
 @click.command("sweep")
@@ -67,6 +82,12 @@ def _print_estimate(plan: Any) -> None:
 @click.option("--plot-output", metavar="NAME", help="What to plot.  [default: source_error]")
 @click.option("--plot-x", metavar="AXIS", help="[default: the longest axis]")
 @click.option("--plot-y", metavar="AXIS", help="Makes maps instead of curves.")
+@click.option(
+    "--plot-contour",
+    metavar="[NAME=]LEVEL",
+    multiple=True,
+    help="A line on the maps, such as detected=0.5. Can be repeated.",
+)
 @click.option("--progress/--no-progress", default=None, help="[default: on a terminal]")
 def command(
     file: Path,
@@ -78,14 +99,16 @@ def command(
 ) -> None:
     """Run synthetic experiments over a grid.
 
-    FILE is TOML, whose keys are the keywords of elvekernel.sweep.
+    FILE is TOML, whose keys are the keywords of elvekernel.sweep. `elvekernel examples` writes one.
     """
-    from ..plot.sweeps import chosen_picture, plot_sweep
+    from ..plot.sweep_choices import chosen_picture
+    from ..plot.sweeps import plot_sweep
     from ..status import tally
     from ..sweeps.config import read_config
     from ..sweeps.sweep import outline, sweep
 
     picture = {name: options.pop(f"plot_{name}") for name in ("output", "x", "y")}
+    levels = options.pop("plot_contour")
     settings, inputs = read_config(file)
     if scheduler:
         settings.pop("workers", None)
@@ -94,9 +117,12 @@ def command(
     if not (dry_run or output or plot or settings.get("store")):
         raise click.UsageError("The results would be lost. Give -o, --store or --plot.")
     if plot:
-        chosen_picture(outline(**settings), **picture)
-    elif any(picture.values()):
-        note("Warning: --plot-output, --plot-x and --plot-y have no effect without --plot.")
+        empty = outline(**settings)
+        shown = chosen_picture(empty, **picture, contour=None).output
+        picture["contour"] = _contours(levels, shown)
+        chosen_picture(empty, **picture)
+    elif levels or any(picture.values()):
+        note("Warning: the options --plot-* have no effect without --plot.")
     try:
         with _client(scheduler) as client, compile_notice():
             grid = sweep(**settings, client=client, dry_run=dry_run)
@@ -109,5 +135,7 @@ def command(
     if dry_run:
         return _print_estimate(grid)
     shared.deliver(grid, output, plot, lambda result, path: plot_sweep(result, path, **picture))
-    outcome = tally(grid.status) or "all ok" if grid.status.size <= _COUNTED else "see `status`"
+    outcome = "see `status`"
+    if grid.status.size <= _COUNTED:
+        outcome = tally(grid.status) or "all ok"
     return click.echo(f"{grid.status.size:,} cases: {outcome}")

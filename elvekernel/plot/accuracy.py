@@ -58,6 +58,19 @@ def _inversions(scores: xr.Dataset) -> "Figure":
 
 
 def plot_accuracy(scores: xr.Dataset, path: PathLike | None = None) -> "Figure":
-    """Error against cost from `kernel_accuracy`, or against noise from `inversion_accuracy`."""
+    """Draw a benchmark: a kernel's error against its cost, or an inversion's against noise.
+
+    Parameters
+    ----------
+    scores : xarray.Dataset
+        The result of `kernel_accuracy` or `inversion_accuracy`.
+    path : str or path-like, optional
+        Also write the picture here, as PNG, PDF, SVG, JPEG or EPS.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. No window opens.
+    """
     require(scores, ("order", "seconds"), "kernel_accuracy or inversion_accuracy")
     return finish(_kernels(scores) if "conditioning" in scores else _inversions(scores), path)

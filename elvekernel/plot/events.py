@@ -11,19 +11,34 @@ from .figures import finish, new_figure, require
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_FAINTEST = 0.003  # of the brightest cell: the map ends where all is fainter
+_M3_PER_KM3 = 1e9
+
 
 def plot_event(event: xr.Dataset, path: PathLike | None = None) -> "Figure":
-    """Where the light comes from, each band against time, and the peak field."""
+    """Draw where an event's light comes from, each band against time, and the peak field.
+
+    Parameters
+    ----------
+    event : xarray.Dataset
+        The result of `simulate_elve` or `simulate_halo`.
+    path : str or path-like, optional
+        Also write the picture here, as PNG, PDF, SVG, JPEG or EPS.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. No window opens.
+    """
     require(event, ("volume", "peak_field"), "simulate_elve or simulate_halo")
     figure = new_figure(10, 6)
     axes = figure.subplot_mosaic([["map", "map"], ["light", "field"]])
     band = "LBH" if "LBH" in event.band else event.band.values[0]
     photons = event.volume.sel(band=band).astype(float).sum("delay").transpose("layer", "radius")
     radius, width = event.radius.values, event.radius_width.values
-    density = photons.values / (
-        2e9 * np.pi * radius * width * np.gradient(event.layer.values)[:, None]
-    )
-    lit = (density > 0.003 * density.max()).any(axis=0)
+    thickness = np.gradient(event.layer.values)[:, None]
+    density = photons.values / (2 * _M3_PER_KM3 * np.pi * radius * width * thickness)
+    lit = (density > _FAINTEST * density.max()).any(axis=0)
     shown = slice(None, np.flatnonzero(lit).max() + 2 if lit.any() else None)
     mesh = axes["map"].pcolormesh(
         radius[shown], event.layer, density[:, shown], cmap="magma", shading="nearest"

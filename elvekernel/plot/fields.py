@@ -30,10 +30,22 @@ def _mark_lower_bound(axes: "Axes", time: Floats, case: xr.Dataset, colour: str,
 
 
 def plot_field(result: xr.Dataset, path: PathLike | None = None) -> "Figure":
-    """E/N against time for each pair with its 68% interval, and each ratio against E/N.
+    """Draw E/N against time for each pair with its 68% interval, and each ratio against E/N.
 
     Where the highest field is only a lower bound, it is drawn as an arrow, crosses mark the samples
     that may hide a higher one, and a line below the figure says why they gave none.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        The result of `reduced_field` or `field_from_signals`.
+    path : str or path-like, optional
+        Also write the picture here, as PNG, PDF, SVG, JPEG or EPS.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. No window opens.
     """
     require(result, ("field", "field_low", "model_ratio"), "reduced_field")
     result = result if "pair" in result.dims else result.expand_dims("pair")

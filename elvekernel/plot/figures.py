@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 MOST_CURVES = 10
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
-_SYMBOLS = {"uW": "µW", "m-2": "m⁻²", "s-1": "s⁻¹", "m-3": "m⁻³"}
+_SYMBOLS = {"uW": "µW", "m-2": "m⁻²", "s-1": "s⁻¹", "m-3": "m⁻³", "m2": "m²", "degree": "°"}
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -31,12 +31,16 @@ def plain(text: object) -> str:
     return "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
 
 
-def axis_label(name: object, array: xr.DataArray) -> str:
-    """A name with the array's units."""
+def unit_symbols(array: xr.DataArray) -> str:
+    """The array's units as they are printed; empty for a pure number."""
     words = str(array.attrs.get("units", "1")).split()
-    units = " ".join(_SYMBOLS.get(word, word) for word in words)
-    name = str(name).removesuffix(f"_{units.lower()}").removesuffix("_deg")
-    return plain(name if units == "1" else f"{name} ({units})")
+    return " ".join(_SYMBOLS.get(word, word) for word in words if word != "1")
+
+
+def axis_label(name: str, array: xr.DataArray) -> str:
+    """A name with the array's units."""
+    units = unit_symbols(array)
+    return plain(f"{name} ({units})" if units else name)
 
 
 def require(result: Any, names: Sequence[str], maker: str) -> None:

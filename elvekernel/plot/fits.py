@@ -15,6 +15,8 @@ from .figures import MOST_CURVES, axis_label, each_case, finish, new_figure, pla
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_WELL_SEEN = 0.2  # of the best cell's visibility: only such cells set the source's scale
+
 
 def draw_samples(signal: Any, residuals: Any, case: xr.Dataset, colour: str, label: str) -> None:
     """One case's data, fit and residuals, against milliseconds on the record's clock."""
@@ -46,7 +48,20 @@ def label_samples(signal: Any, residuals: Any, fit: xr.Dataset) -> None:
 
 
 def plot_fit(fit: xr.Dataset, path: PathLike | None = None) -> "Figure":
-    """Data, fit, residuals, and the source with its ±1σ band. Of a batch, up to ten cases."""
+    """Draw the data, the fit, the residuals, and the source with its ±1σ band.
+
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        The result of `invert`. Of a batch, up to ten cases are drawn.
+    path : str or path-like, optional
+        Also write the picture here, as PNG, PDF, SVG, JPEG or EPS.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. No window opens.
+    """
     require(fit, ("source", "source_std", "observed", "fitted", "status"), "invert")
     figure = new_figure(10.5, 4.8)
     (signal, source), (residuals, seen) = figure.subplots(2, 2, height_ratios=[3, 1])
@@ -58,7 +73,7 @@ def plot_fit(fit: xr.Dataset, path: PathLike | None = None) -> "Figure":
         source.fill_between(time, rate - std, rate + std, color=f"C{k}", alpha=0.2, linewidth=0)
         seen.plot(time, case.visible_fraction, color=f"C{k}", linewidth=1.3)
         visible = np.nan_to_num(case.visible_fraction.values)
-        top = max(top, np.nanmax((rate + std)[visible > 0.2 * visible.max()], initial=0.0))
+        top = max(top, np.nanmax((rate + std)[visible > _WELL_SEEN * visible.max()], initial=0.0))
     label_samples(signal, residuals, fit)
     if top > 0:  # barely seen cells have bands that would dwarf the rest
         source.set_ylim(-0.15 * top, 1.15 * top)

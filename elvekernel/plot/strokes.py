@@ -29,21 +29,33 @@ def _misfit_map(axes: Any, case: xr.Dataset) -> None:
 
 
 def plot_stroke(fit: xr.Dataset, path: PathLike | None = None) -> "Figure":
-    """Data, fit and residuals; with a fitted offset, also the first case's map of the misfit."""
+    """Draw the data, the fitted stroke's light and the residuals.
+
+    With a fitted offset, it adds the first case's map of the misfit.
+
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        The result of `fit_stroke`. Of a batch, up to ten cases are drawn.
+    path : str or path-like, optional
+        Also write the picture here, as PNG, PDF, SVG, JPEG or EPS.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. No window opens.
+    """
     require(fit, ("peak_current_low_ka", "observed", "fitted", "status"), "fit_stroke")
     mapped = "misfit" in fit
     figure = new_figure(11 if mapped else 7.5, 4.8)
-    layout: Any = [[name, "map"][: 1 + mapped] for name in ("signal", "residuals")]
+    layout: Any = (
+        [["signal", "map"], ["residuals", "map"]] if mapped else [["signal"], ["residuals"]]
+    )
     axes = figure.subplot_mosaic(layout, height_ratios=[3, 1])
     for k, (label, case) in enumerate(each_case(fit, fit.status.dims)):
-        current = f"{float(case.peak_current_ka):.0f} kA" * bool(case.peak_current_ka > 0)
-        draw_samples(
-            axes["signal"],
-            axes["residuals"],
-            case,
-            f"C{k}",
-            ": ".join(filter(None, (label, current))),
-        )
+        current = f"{float(case.peak_current_ka):.0f} kA" if case.peak_current_ka > 0 else ""
+        legend = ": ".join(filter(None, (label, current)))
+        draw_samples(axes["signal"], axes["residuals"], case, f"C{k}", legend)
         if mapped and k == 0:
             _misfit_map(axes["map"], case)
     label_samples(axes["signal"], axes["residuals"], fit)

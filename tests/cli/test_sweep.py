@@ -25,6 +25,17 @@ def test_the_papers_sweep(run):
     assert "1,280" in run("sweep", PAPER, "--dry-run").stdout
 
 
+def test_the_sample_sweep(run, examples, tmp_path):
+    text = (examples / "sweep.toml").read_text("utf-8")
+    (tmp_path / "sweep.toml").write_text(text.replace("realisations = 10", "realisations = 2"))
+    run("sweep sweep.toml -o grid.nc --plot a.svg --plot-contour detected=0.5 --plot-contour 0.2")
+    detected = ek.load("grid.nc").detected.sel(offset_km=100)
+    assert detected.isel(peak_current_ka=-1).all() and not detected.isel(peak_current_ka=0).any()
+    picture = (tmp_path / "a.svg").read_text("utf-8")
+    assert "50% detected" in picture and "error of the source: 0.2" in picture
+    assert "has no level" in run("sweep sweep.toml --plot a.png --plot-contour x", status=2).stderr
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_are_found_beside_the_toml(run, examples, tmp_path, encoding):
     (tmp_path / "in").mkdir()
@@ -62,6 +73,9 @@ def test_mistakes_are_named(run, tmp_path, line, message):
         ("--plot a.png --plot-x ofset_km", "Did you mean 'offset_km'"),
         ("--plot a.png --plot-y fov_deg", "'fov_deg' is not known"),
         ("--plot a.png --plot-output source_eror", "Did you mean 'source_error'"),
+        ("--plot a.png --plot-contour 0.5", "needs a map"),
+        ("--plot a.png --plot-contour detected=50", "0.5 for 50%"),
+        ("--plot a.png --plot-contour detect=0.5", "Did you mean 'detected'"),
         ("--plot a.txt", "not a picture"),
         ("-o absent/a.nc", "no folder"),
         ("--store absent/a.zarr", "no folder"),

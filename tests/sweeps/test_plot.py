@@ -1,0 +1,79 @@
+"""`plot_sweep`, on grids whose values are known."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import elvekernel as ek
+from elvekernel._core.labels import units_in_name
+from elvekernel.plot.sweep_labels import WORDS
+from elvekernel.sweeps.axes import AXES
+from elvekernel.sweeps.outputs import OUTPUTS
+
+OFFSETS, CURRENTS = np.arange(0.0, 400, 50), np.geomspace(50, 400, 7)
+
+
+def grid_of(**axes):
+    coords = {name: (name, values, units_in_name(name)) for name, values in axes.items()}
+    grid = xr.Dataset(coords=coords | {"realisation": range(4)})
+    ones = xr.DataArray(np.ones(tuple(grid.sizes.values())), grid.coords, tuple(grid.sizes))
+    return grid.assign(status=0 * ones, detected=ones, source_error=ones * (1 + ones.realisation))
+
+
+def test_every_axis_and_output_has_words():
+    assert set(WORDS) >= {*AXES, *(name for name, out in OUTPUTS.items() if not out.axis)}
+
+
+def test_small_multiples_each_show_their_own_cases():
+    methods, names = ["poisson", "hanson"], ["A", "B"]
+    grid = grid_of(photometer=names, offset_km=OFFSETS, tilt_deg=[10.0, 20.0], method=methods)
+    grid["source_error"] = grid.detected * grid.tilt_deg + grid.offset_km
+    figure = ek.plot_sweep(grid)
+    titles = [f"{name}\ntilt from nadir: {tilt} °" for name in names for tilt in (10, 20)]
+    assert [axes.get_title() for axes in figure.axes] == titles
+    assert [text.get_text() for text in figure.legends[0].texts] == methods
+    np.testing.assert_array_equal(figure.axes[3].lines[1].get_ydata(), 20 + OFFSETS)
+    assert figure.axes[3].get_xlabel() == "offset (km)"
+
+
+@pytest.mark.parametrize(
+    ("currents", "scale"),
+    [
+        (CURRENTS, "log"),
+        (CURRENTS[::-1].round(), "log"),
+        ([10, 20, 50, 100, 200, 500], "log"),
+        (np.arange(10, 1000, 10), "linear"),
+        (np.arange(100, 110), "linear"),
+        ([0, 10, 100, 1000], "linear"),
+    ],
+)
+def test_an_axis_is_logarithmic_where_the_grid_is(currents, scale):
+    grid = grid_of(offset_km=OFFSETS, peak_current_ka=currents)
+    assert ek.plot_sweep(grid, x="offset_km", y="peak_current_ka").axes[0].get_yscale() == scale
+    assert ek.plot_sweep(grid.isel(offset_km=0)).axes[0].get_xscale() == scale
+
+
+def test_the_contour_lies_where_half_are_detected():
+    grid = grid_of(offset_km=OFFSETS, peak_current_ka=CURRENTS)
+    grid["detected"] = grid.detected * (grid.offset_km < 100 * grid.realisation + 25)
+    grid["detected"] = grid.detected.where(grid.offset_km != 200, grid.detected.sel(offset_km=250))
+    for options in ({"output": "detected", "contour": 0.5}, {"contour": {"detected": 0.5}}):
+        figure = ek.plot_sweep(grid, **options)
+        np.testing.assert_allclose(figure.axes[0].collections[1].get_paths()[0].vertices[:, 0], 150)
+        assert figure.legends[0].texts[0].get_text() == "50% detected"
+    assert "not crossed" in ek.plot_sweep(grid, contour=99).legends[0].texts[0].get_text()
+
+
+def test_cases_still_to_do_are_not_drawn_as_undetected():
+    grid = grid_of(offset_km=OFFSETS)
+    grid["status"] = grid.status.where(grid.offset_km < 200, ek.Status.PENDING)
+    grid["detected"] = grid.detected.where(grid.offset_km < 200, 0)
+    drawn = ek.plot_sweep(grid, output="detected").axes[0].lines[0].get_ydata()
+    np.testing.assert_array_equal(drawn, np.where(OFFSETS < 200, 1, np.nan))
+
+
+def test_names_as_an_axis_and_too_many_panels():
+    grid = grid_of(photometer=["A", "B"], offset_km=OFFSETS, roll_deg=range(20), tilt_deg=[5.0])
+    figure = ek.plot_sweep(grid, x="offset_km", y="photometer")
+    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["A", "B"]
+    assert "16 of 20" in figure.get_suptitle() and "tilt from nadir: 5" in figure.get_suptitle()
