@@ -15,17 +15,29 @@ from ._core.checks import number, one_of
 from .errors import InputError
 
 N2_FRACTION, O2_FRACTION = 0.8, 0.2  # of air, as in the rate tables
+_MOST_QUENCHING = 1e-12  # m³/s: far above any real coefficient, so a greater one is in cm³/s
 
 
 @dataclass(frozen=True, kw_only=True)
 class Band:
-    """An emission band and its upper state.
+    """An emission band of nitrogen, and its upper state.
 
-    wavelength_nm: a typical photon's.
-    band_rate_hz: the Einstein coefficient of this band, which gives the state's density.
-    radiative_rate_hz: the sum over all bands from the state, which gives its loss.
-    quenching_n2_m3_s, quenching_o2_m3_s: rate coefficients of collisional loss.
-    level_share: the share of the electronic state's excitations that end in the emitting levels.
+    `BANDS` holds four: "FPS", the (3,1) band of the first positive system of N2; "SPS", the (0,0)
+    band of its second positive system; "FNS", the (0,0) band of the first negative system of N2+;
+    and "LBH", all the Lyman-Birge-Hopfield bands.
+
+    Parameters
+    ----------
+    wavelength_nm : float
+        A typical photon's.
+    band_rate_hz : float
+        The Einstein coefficient of this band, which gives the state's density.
+    radiative_rate_hz : float
+        The sum over all bands from the state, which gives its loss.
+    quenching_n2_m3_s, quenching_o2_m3_s : float
+        Rate coefficients of collisional loss.
+    level_share : float
+        The share of the electronic state's excitations that end in the emitting levels.
     """
 
     wavelength_nm: float
@@ -37,11 +49,25 @@ class Band:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            high = 1e-12 if name.endswith("m3_s") else 1.0 if name == "level_share" else 1e12
-            number(name, value, 0.0, high, "Use SI units.", positive=not name.endswith("m3_s"))
+            if name.startswith("quenching"):
+                number(name, value, 0.0, _MOST_QUENCHING, "Use SI units.")
+            else:
+                high = 1.0 if name == "level_share" else 1e12
+                number(name, value, 0.0, high, "Use SI units.", positive=True)
 
     def loss_rate(self, air_density_m3: NDArray[np.floating] | float) -> NDArray[np.floating]:
-        """Radiative plus collisional loss, in 1/s."""
+        """The rate at which the upper state is lost, by radiation and by collisions.
+
+        Parameters
+        ----------
+        air_density_m3 : float or numpy.ndarray
+            Molecules per m³.
+
+        Returns
+        -------
+        numpy.ndarray
+            In 1/s.
+        """
         quenching = N2_FRACTION * self.quenching_n2_m3_s + O2_FRACTION * self.quenching_o2_m3_s
         return np.asarray(self.radiative_rate_hz + quenching * air_density_m3)
 
@@ -49,6 +75,7 @@ class Band:
 # Einstein coefficients of FPS, SPS and FNS are derived from the vibronic moments of Chauveau et
 # al. 2002 (JQSRT 72, 503). Franck-Condon factors from X(v=0) are those of Khakoo et al. 2005
 # (PRA 71, 062703), via elmolcs.
+#: The four emission bands by name, each a `Band`: "FPS", "SPS", "FNS" and "LBH".
 BANDS = MappingProxyType(
     {
         # N2(B, v=3) -> A(v=1). Quenching: Kossyi et al. 1992, via afivo-streamer.
@@ -101,13 +128,23 @@ _C_DISTRIBUTIONS = {
 class Constants:
     """The constants of the kinetics. Give only those that are to change.
 
-    FPS, SPS, FNS, LBH: a `Band`, or a mapping of the figures that differ from `BANDS`.
-    c_distribution: populations of N2(C, v=0..4): "franck-condon", "paper" or five numbers.
-    c_to_b3_hz: Einstein coefficients from those levels to N2(B, v=3); Chauveau et al. 2002.
-    chi: k(E) / k(C, all v) where the field is not known; the paper's value.
-    e_radiative_rate_hz: all radiative loss of N2(E). Recalled, unverified.
-    e_to_c_hz: the part of it that goes to N2(C, v=0). Recalled, unverified.
-    e_to_c_n2_m3_s: the same transfer by collision with N2; Fresnet 2002, via afivo-streamer.
+    Parameters
+    ----------
+    FPS, SPS, FNS, LBH : Band or mapping
+        A band, or those of its figures that differ from `BANDS`.
+    c_distribution : {"franck-condon", "paper"} or five floats
+        The populations of N2(C, v=0..4).
+    c_to_b3_hz : five floats
+        Einstein coefficients from those levels to N2(B, v=3); Chauveau et al. 2002.
+    chi : float
+        k(E) / k(C, all v), the ratio of those states' excitation rates, where the field is not
+        known; the paper's value.
+    e_radiative_rate_hz : float
+        All radiative loss of N2(E). Recalled, unverified.
+    e_to_c_hz : float
+        The part of it that goes to N2(C, v=0). Recalled, unverified.
+    e_to_c_n2_m3_s : float
+        The same transfer by collision with N2; Fresnet 2002, via afivo-streamer.
     """
 
     FPS: Any = BANDS["FPS"]
@@ -144,7 +181,7 @@ class Constants:
         number("chi", self.chi, 0.0, 1.0)
         total = number("e_radiative_rate_hz", self.e_radiative_rate_hz, positive=True)
         number("e_to_c_hz", self.e_to_c_hz, 0.0, total, "It is a part of e_radiative_rate_hz.")
-        number("e_to_c_n2_m3_s", self.e_to_c_n2_m3_s, 0.0, 1e-12, "Use SI units.")
+        number("e_to_c_n2_m3_s", self.e_to_c_n2_m3_s, 0.0, _MOST_QUENCHING, "Use SI units.")
 
 
 def checked_constants(constants: Constants | None) -> Constants:
@@ -154,6 +191,11 @@ def checked_constants(constants: Constants | None) -> Constants:
             f"constants is a {type(constants).__name__}. Give an elvekernel.Constants."
         )
     return constants or Constants()
+
+
+def without_air(altitude_km: NDArray[np.floating]) -> NDArray[np.floating]:
+    """The air density that turns quenching off: zero, but NaN where the altitude is missing."""
+    return np.where(np.isnan(altitude_km), np.nan, 0.0)
 
 
 def cascade_to_b3(constants: Constants, air_density_m3: Any) -> tuple[Any, Any]:

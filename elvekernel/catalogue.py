@@ -120,12 +120,31 @@ _CATALOGUE = {channel.name: channel for channel in _CHANNELS}
 
 
 def photometer_names() -> tuple[str, ...]:
-    """The names that `photometer` knows."""
+    """List the catalogue of photometers.
+
+    Returns
+    -------
+    tuple of str
+        The names that `photometer` knows, such as "ASIM/UV".
+    """
     return tuple(sorted(_CATALOGUE))
 
 
 def photometer(name: str, **changes: Any) -> Photometer:
-    """A channel from the catalogue, such as "ASIM/UV", with any of its figures changed."""
+    """A channel of ISUAL, GLIMS, ASIM or TARANIS, with any of its figures changed.
+
+    Parameters
+    ----------
+    name : str
+        One of `photometer_names`, such as "ASIM/UV", in any case.
+    **changes
+        Keywords of `Photometer`, in place of the catalogue's figures.
+
+    Returns
+    -------
+    Photometer
+        Its `sources` says where each figure comes from.
+    """
     channel = _CATALOGUE.get(str(name).strip().upper())
     if channel is None:
         raise InputError(f"No photometer is called {name!r}. {suggest(str(name), _CATALOGUE)}")
@@ -143,7 +162,20 @@ def resolve(channel: Photometer | str) -> Photometer:
 
 
 def split_field(channel: Photometer | str, strips: int) -> list[Photometer]:
-    """An array photometer: a rectangular field cut into equal strips, from the bottom up."""
+    """Make an array photometer, by cutting a rectangular field of view into equal strips.
+
+    Parameters
+    ----------
+    channel : Photometer or str
+        The whole array, or its name in the catalogue.
+    strips : int
+        How many.
+
+    Returns
+    -------
+    list of Photometer
+        The strips, from the bottom of the field up.
+    """
     whole, count = resolve(channel), whole_number("strips", strips, 1, 1000)
     if not isinstance(whole.fov_deg, tuple):
         raise InputError(

@@ -41,14 +41,16 @@ def conversion_factor(units: Any, target: Any, photometer: Photometer) -> float:
     if old.base == new.base:
         return old.factor / new.factor
     factor = _photons(old, photometer) / _photons(new, photometer)
-    power = (old.base in _AT_APERTURE) - (new.base in _AT_APERTURE)
-    if power and photometer.effective_area_m2 is None:
+    if (old.base in _AT_APERTURE) == (new.base in _AT_APERTURE):
+        return factor
+    if photometer.effective_area_m2 is None:
         raise InputError(
             f"The effective area of photometer {photometer.name} is unknown, and {units} cannot be "
             f"turned into {target} without it. Give effective_area_m2 (--effective-area-m2): the "
             "aperture times the efficiency."
         )
-    return factor * (photometer.effective_area_m2 or 1.0) ** power
+    area = photometer.effective_area_m2
+    return factor * (area if old.base in _AT_APERTURE else area**-1)
 
 
 def one_count(signal: xr.DataArray, photometer: Photometer) -> Parameter:
@@ -62,10 +64,22 @@ def one_count(signal: xr.DataArray, photometer: Photometer) -> Parameter:
 
 
 def convert_signal(signal: xr.DataArray, photometer: Photometer | str, units: str) -> xr.DataArray:
-    """A signal in other units.
+    """Convert a signal between watts, photons and counts.
 
-    "W m-2" (with any prefix) and "photons m-2 s-1" are at the aperture. "photons s-1" is that
-    flux times the effective area, and "counts" is photons per sample.
+    Parameters
+    ----------
+    signal : xarray.DataArray
+        With the attribute `units`.
+    photometer : Photometer or str
+        The channel, or its name in the catalogue, such as "ASIM/UV".
+    units : str
+        "W m-2" (with any prefix) and "photons m-2 s-1" are at the aperture. "photons s-1" is that
+        flux times the effective area, and "counts" is photons per sample.
+
+    Returns
+    -------
+    xarray.DataArray
+        The signal in those units.
     """
     channel = resolve(photometer)
     check_identity(signal, channel)

@@ -11,6 +11,7 @@ from ._core.labels import Cases, Parameter, parameter
 from .errors import InputError
 
 EARTH_RADIUS_KM = 6371.0
+_CLEARANCE_KM = 1.0  # from the ring to the observer, and down to the lowest line of sight
 EARTHS = ("flat", "sphere")
 _IN_KM, _IN_DEGREES = "Is it in metres? Give it in km.", "Give it in degrees."
 RANGES = {
@@ -28,17 +29,31 @@ OPTIONAL = ("tilt_deg", "azimuth_deg", "roll_deg", "min_tangent_altitude_km")
 
 @dataclass(frozen=True)
 class Geometry:
-    """The viewing geometry. Any number may be a list or a DataArray; results gain its dimensions.
+    """The viewing geometry: where the stroke, the elve and the observer are.
 
-    offset_km: from the stroke to the point below the observer, along the ground.
-    observer_altitude_km, elve_altitude_km, lightning_altitude_km: heights above the ground.
-    earth: "flat", or a "sphere" of radius 6371 km.
-    tilt_deg: the boresight's angle from nadir. By default 0, but a limb photometer is tilted as far
-        as the ring's centre.
-    azimuth_deg: which way it is tilted, and the top of the field lies: clockwise from the direction
-        of the stroke, seen from above. By default 0.
-    roll_deg: turns the field clockwise about the boresight. By default 0.
-    min_tangent_altitude_km: on a sphere, light that passes lower than this is lost. By default 0.
+    Any number may be a list or a DataArray, and results gain its dimensions. DataArrays on the same
+    dimension go together, which gives each event of a batch its own geometry.
+
+    Parameters
+    ----------
+    offset_km : float or array_like
+        From the stroke to the point below the observer, along the ground.
+    observer_altitude_km : float or array_like
+        Height above the ground. The observer must be at least 1 km above the elve.
+    elve_altitude_km, lightning_altitude_km : float or array_like
+        Heights above the ground of the ring, and of the source of the electromagnetic pulse.
+    earth : {"flat", "sphere"}
+        The sphere has a radius of 6371 km.
+    tilt_deg : float or array_like, optional
+        The boresight's angle from nadir. By default 0, but a limb photometer is tilted as far as
+        the ring's centre.
+    azimuth_deg : float or array_like, optional
+        Which way the boresight is tilted, and the top of the field of view lies: clockwise from the
+        direction of the stroke, seen from above. By default 0.
+    roll_deg : float or array_like, optional
+        Turns the field of view clockwise about the boresight. By default 0.
+    min_tangent_altitude_km : float or array_like, optional
+        On a sphere, light that passes lower than this is lost. By default 0.
     """
 
     offset_km: Any
@@ -53,29 +68,26 @@ class Geometry:
     min_tangent_altitude_km: Any = None
 
     def __post_init__(self) -> None:
-        if (
-            one_of("earth", self.earth, EARTHS) == "flat"
-            and self.min_tangent_altitude_km is not None
-        ):
+        one_of("earth", self.earth, EARTHS)
+        if self.earth == "flat" and self.min_tangent_altitude_km is not None:
             raise InputError(
                 "A flat Earth has no limb for min_tangent_altitude_km. Use earth='sphere'."
             )
         for name, limits in RANGES.items():
             if name not in OPTIONAL or getattr(self, name) is not None:
                 object.__setattr__(self, name, parameter(name, getattr(self, name), *limits))
-        heights = [self.observer_altitude_km, self.elve_altitude_km, self.min_tangent_altitude_km]
         if any(isinstance(value, xr.DataArray) for value in parameters(self).values()):
             Cases(parameters(self), counted=False)
-        observer, elve, tangent = (
-            np.nan if h is None else getattr(h, "variable", h) for h in heights
-        )
-        if np.any(observer < elve + 1.0):
+        observer = _comparable(self.observer_altitude_km)
+        elve = _comparable(self.elve_altitude_km)
+        tangent = _comparable(self.min_tangent_altitude_km)
+        if np.any(observer < elve + _CLEARANCE_KM):
             raise InputError(
                 f"observer_altitude_km={np.nanmin(observer):g} is below the elve at "
                 f"{np.nanmax(elve):g} km, or less than 1 km above it. Give the observer's height "
                 "above the ground (the ISS: about 410)."
             )
-        if np.any(tangent > elve - 1.0):
+        if np.any(tangent > elve - _CLEARANCE_KM):
             raise InputError(
                 f"min_tangent_altitude_km={np.nanmax(tangent):g} is not 1 km below the elve at "
                 f"{np.nanmin(elve):g} km. Lower it."
@@ -94,11 +106,30 @@ class Geometry:
         earth: str = "sphere",
         **others: Any,
     ) -> "Geometry":
-        """From latitudes and longitudes on the sphere. Plain lists go together, along `event`.
+        """Make a geometry from latitudes and longitudes on the sphere.
 
-        heading_deg: which way the boresight is tilted, and the top of the field lies, clockwise
-            from north. By default towards the stroke.
-        others: any of the class's keywords, such as lightning_altitude_km or tilt_deg.
+        All arguments are keywords. Plain lists of positions go together, along a dimension `event`.
+
+        Parameters
+        ----------
+        stroke_latitude_deg, stroke_longitude_deg : float or array_like
+            Of the stroke, in degrees north and east.
+        observer_latitude_deg, observer_longitude_deg : float or array_like
+            Of the point below the observer.
+        observer_altitude_km : float or array_like
+            The observer's height above the ground.
+        heading_deg : float or array_like, optional
+            Which way the boresight is tilted, and the top of the field of view lies, clockwise from
+            north. By default towards the stroke.
+        earth : {"sphere", "flat"}
+            The Earth on which light is then traced.
+        **others
+            Any other keywords of `Geometry`, such as `lightning_altitude_km` or `tilt_deg`.
+
+        Returns
+        -------
+        Geometry
+            Its `offset_km` is the distance along the great circle.
         """
 
         def checked(name: str, value: Any, limit: float) -> Any:
@@ -121,17 +152,17 @@ class Geometry:
         }
         values = {name: checked(name, *pair) for name, pair in given.items()}
         Cases(values, counted=False)
-        to, to_east, at, at_east, heading = (np.radians(v) for v in list(values.values())[:5])
-        east, across = (
-            np.cos(to) * np.sin(to_east - at_east),
-            np.cos(to) * np.cos(to_east - at_east),
+        angle, bearing = _great_circle(
+            np.radians(values["observer_latitude_deg"]),
+            np.radians(values["stroke_latitude_deg"]),
+            np.radians(values["stroke_longitude_deg"])
+            - np.radians(values["observer_longitude_deg"]),
         )
-        north = np.cos(at) * np.sin(to) - np.sin(at) * across
-        angle = np.arctan2(np.hypot(east, north), np.sin(at) * np.sin(to) + np.cos(at) * across)
         if heading_deg is not None:
             if others.get("azimuth_deg") is not None:
                 raise InputError("heading_deg and azimuth_deg say the same thing. Give one.")
-            others["azimuth_deg"] = _bare(np.degrees(heading - np.arctan2(east, north)) % 360.0)
+            heading = np.radians(values["heading_deg"])
+            others["azimuth_deg"] = _bare(np.degrees(heading - bearing) % 360.0)
         if np.any(EARTH_RADIUS_KM * angle > RANGES["offset_km"][1]):
             raise InputError(
                 f"The stroke lies {EARTH_RADIUS_KM * np.nanmax(angle):.0f} km from the point below "
@@ -139,6 +170,20 @@ class Geometry:
             )
         offset = _bare(EARTH_RADIUS_KM * angle)
         return cls(offset, values["observer_altitude_km"], earth=earth, **others)
+
+
+def _great_circle(from_latitude: Any, to_latitude: Any, eastwards: Any) -> tuple[Any, Any]:
+    """The angle at the Earth's centre, and the bearing clockwise from north. All in radians."""
+    across = np.cos(to_latitude) * np.cos(eastwards)
+    east = np.cos(to_latitude) * np.sin(eastwards)
+    north = np.cos(from_latitude) * np.sin(to_latitude) - np.sin(from_latitude) * across
+    up = np.sin(from_latitude) * np.sin(to_latitude) + np.cos(from_latitude) * across
+    return np.arctan2(np.hypot(east, north), up), np.arctan2(east, north)
+
+
+def _comparable(height: Any) -> Any:
+    """Without labels to align. One that was left out is NaN, so that no comparison holds."""
+    return np.nan if height is None else getattr(height, "variable", height)
 
 
 def _bare(value: Any) -> Any:
@@ -162,20 +207,39 @@ def offset_from_pixel(
     altitude_km: float = 88.0,
     earth: str = "flat",
 ) -> float:
-    """The offset in km of what a square nadir camera shows at a pixel, counted from 0.
+    """The offset of what a square camera, looking straight down, shows at a pixel.
 
-    pixels, fov_deg: along one side of the image, which has no distortion.
-    altitude_km: of what the pixel shows. The paper takes the elve's, even for the lightning's
-        pixel; the cloud top's gives the lightning's true place.
+    Parameters
+    ----------
+    column, row : float
+        The pixel, counted from 0.
+    pixels : int
+        Their number along one side of the image, which has no distortion.
+    fov_deg : float
+        The full angle along that side.
+    observer_altitude_km : float
+        The camera's height above the ground.
+    altitude_km : float
+        Of what the pixel shows. The paper takes the elve's, even for the lightning's pixel; the
+        cloud top's gives the lightning's true place.
+    earth : {"flat", "sphere"}
+        As in `Geometry`.
+
+    Returns
+    -------
+    float
+        The distance in km along the ground, from the point below the camera.
     """
     size = whole_number("pixels", pixels, 1)
-    x, y = (
-        (number(name, value, -0.5, size - 0.5, "It lies in the image.") + 0.5) / size - 0.5
-        for name, value in (("column", column), ("row", row))
-    )
+
+    def from_centre(name: str, pixel: float) -> float:
+        """As a share of the image's side."""
+        return (number(name, pixel, -0.5, size - 0.5, "It lies in the image.") + 0.5) / size - 0.5
+
+    x, y = from_centre("column", column), from_centre("row", row)
     slope = 2.0 * np.hypot(x, y) * np.tan(np.radians(0.5 * number("fov_deg", fov_deg, 0.01, 179)))
     low = number("altitude_km", altitude_km, 0, 150, _IN_KM)
-    high = number("observer_altitude_km", observer_altitude_km, low + 1, 50_000, _IN_KM)
+    high = number("observer_altitude_km", observer_altitude_km, low + _CLEARANCE_KM, 50_000, _IN_KM)
     if one_of("earth", earth, EARTHS) == "flat":
         return float((high - low) * slope)
     sine = (EARTH_RADIUS_KM + high) / (EARTH_RADIUS_KM + low) * np.sin(np.arctan(slope))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ._core.checks import number, one_of
 from ._core.tables import air_density
-from .bands import BANDS
+from .bands import BANDS, without_air
 from .errors import InputError
 
 FOV_HINT = "Give the full angle in degrees, or None for no limit."
@@ -24,20 +24,38 @@ _OPTIONAL_RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Photometer:
-    """One channel. A sample is the mean over the whole time between samples.
+    """One channel of a photometer. For a known instrument, use `photometer`.
 
-    band: "FPS", "SPS", "FNS" or "LBH", which sets the decay; None for light without decay.
-    sample_rate_hz: samples per second.
-    fov_deg: the full angle of a circular field, (width, height) of a rectangle, or None.
-    effective_area_m2: area times efficiency: counts per (photon/m²). None if unknown.
-    decay_rate_hz: overrides the band's rate, quenching included.
-    wavelength_nm: converts watts to photons; by default the band's.
-    passband: (shortest, longest) wavelength in nm, for the record.
-    transmittance: the share of the light that the air lets through.
-    band_shares: photons accepted per photon of each band; None if unknown.
-    view: "nadir", or "limb" for one that is aimed at the elve unless the geometry says otherwise.
-    elevation_deg: how far the field's centre lies from the boresight, towards the field's top.
-    name, sources: the channel's name, and where each figure comes from.
+    A sample is the mean over the whole time between samples.
+
+    Parameters
+    ----------
+    band : {"FPS", "SPS", "FNS", "LBH"} or None
+        The emission that it sees (see `Band`), which sets the radiative decay. None for light
+        without decay.
+    sample_rate_hz : float
+        Samples per second.
+    fov_deg : float, tuple or None
+        The full angle of a circular field of view, (width, height) of a rectangle, or None for no
+        limit.
+    effective_area_m2 : float, optional
+        Area times efficiency: counts per (photon/m²). None if unknown.
+    decay_rate_hz : float, optional
+        Overrides the band's rate, quenching included.
+    wavelength_nm : float, optional
+        Converts watts to photons. By default the band's.
+    passband : tuple of float, optional
+        The shortest and longest wavelength in nm, for the record.
+    transmittance : float
+        The share of the light that the air lets through.
+    band_shares : mapping, optional
+        Photons accepted per photon of each band, such as ``{"LBH": 0.21}``. None if unknown.
+    view : {"nadir", "limb"}
+        A limb photometer is aimed at the elve, unless the geometry says otherwise.
+    elevation_deg : float
+        How far the field's centre lies from the boresight, towards the field's top.
+    name, sources : str
+        The channel's name, and where each figure comes from.
     """
 
     band: str | None
@@ -110,7 +128,8 @@ def decay_rates(
     """The rate at which the channel's light decays at each altitude; infinite for no decay."""
     if photometer.decay_rate_hz is not None or photometer.band is None:
         return np.full(altitude_km.shape, photometer.decay_rate_hz or math.inf)
-    return BANDS[photometer.band].loss_rate(air_density(altitude_km) * quenching)
+    density = air_density(altitude_km) if quenching else without_air(altitude_km)
+    return BANDS[photometer.band].loss_rate(density)
 
 
 def band_shares(photometer: Photometer) -> Mapping[str, float]:

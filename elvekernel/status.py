@@ -7,7 +7,39 @@ import numpy as np
 
 
 class Status(IntEnum):
-    """The outcome of one case. With any but OK and POOR_FIT its results are NaN."""
+    """The outcome of one case, as a result's `status` holds it.
+
+    With any but OK and POOR_FIT the case's results are NaN.
+
+    Attributes
+    ----------
+    OK
+        The result can be used.
+    POOR_FIT
+        Reduced χ² is above 1.3, and five standard deviations above 1. The values are kept.
+    NO_PULSE
+        Nothing stands `threshold_sigma` above the background.
+    NOT_IN_VIEW
+        The ring never enters the field of view while it shines.
+    TOO_FEW_SAMPLES
+        There are under four valid samples.
+    BAD_INPUT
+        This case's input has NaN or impossible values.
+    NOT_CONVERGED
+        The fit did not converge.
+    OUT_OF_RANGE
+        The answer lies beyond the rate table, the currents or the trial offsets.
+    TOO_FLAT
+        The bands' ratio hardly depends on E/N here.
+    NOT_MONOTONIC
+        Several values of E/N give this ratio.
+    TOO_NOISY
+        A band, or the ratio, is too uncertain to give E/N.
+    NO_LIGHT
+        A band is dark.
+    PENDING
+        A sweep has not reached this case.
+    """
 
     OK = 0
     POOR_FIT = 1
@@ -25,7 +57,37 @@ class Status(IntEnum):
 
 
 class Flag(IntFlag):
-    """Caveats on a fit; several can hold at once."""
+    """Caveats on a fit, as the bits of a result's `flags`. Several can hold at once.
+
+    Attributes
+    ----------
+    LIGHTNING_CHANNEL
+        The channel is not LBH, so the lightning itself shines in it.
+    SEVERAL_PULSES
+        The record holds other pulses than the one fitted.
+    MISSING_SAMPLES
+        Some samples are missing, and were left out.
+    SPIKES_REMOVED
+        Particle spikes were left out.
+    CUT_OFF
+        The record holds only a part of the pulse.
+    RANK_BY_GCV
+        No rank met the discrepancy principle, so generalised cross-validation chose one.
+    AFTERGLOW
+        There is light after the ring has left the field of view. It is not fitted.
+    SATURATED
+        Saturated samples were left out.
+    BACKGROUND_SUBTRACTED
+        The record's background had already been subtracted.
+    DRIFT
+        The background drifts.
+    DOUBLET
+        The source has two peaks.
+    LOW_CHI2
+        The scatter is less than photon noise: suspect the column, the units, the area or smoothing.
+    RESAMPLED
+        The record was resampled from irregular times.
+    """
 
     LIGHTNING_CHANNEL = 1
     SEVERAL_PULSES = 2

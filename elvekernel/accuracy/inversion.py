@@ -73,17 +73,38 @@ def inversion_accuracy(
     solvers: Mapping[str, Callable[..., Any]] | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Score inversions of the same synthetic records, whose birth is known (docs/accuracy.md).
+    """Score methods of inversion on the same synthetic records, whose birth time is known.
 
-    geometry: one case; by default an offset of 80 km from 410 km up.
-    source: one ring's photons/s in the passband; by default t² exp(-t / 70 µs) on 1 µs cells.
-    methods: of "poisson", "hanson" and "pylops"; by default all.
-    solvers: your own by name, each called as solver(kernel, counts). It returns the photons/s in
-        each 10 µs cell for which kernel @ source is about counts.
+    See docs/accuracy.md.
 
-    Returns `source_error`, the relative L2 error over the cells that are well in view; `coverage`,
-    the share of them within one `source_std`; `seconds` for a record; and the `order` of the median
-    error in the counts.
+    Parameters
+    ----------
+    geometry : Geometry, optional
+        One case. By default an offset of 80 km, from 410 km up.
+    photometer : Photometer or str
+        The channel, or its name in the catalogue, such as "ASIM/UV".
+    source : xarray.DataArray, optional
+        One ring's photons/s in the passband. By default t² exp(-t / 70 µs) on 1 µs cells.
+    peak_counts : array_like
+        The noise levels, in increasing order: mean counts of the brightest sample.
+    realisations : int
+        Records at each level.
+    seed : int
+        Fixes their noise.
+    methods : list of str, optional
+        Of "poisson", "hanson" and "pylops". By default all.
+    solvers : mapping, optional
+        Your own by name, each called as ``solver(kernel, counts)``. It returns the photons/s in
+        each 10 µs cell for which ``kernel @ source`` is about `counts`.
+    progress : bool, optional
+        Show a progress bar. By default on a terminal only.
+
+    Returns
+    -------
+    xarray.Dataset
+        `source_error`, the relative L2 error over the cells that are well in view; `coverage`, the
+        share of them within one `source_std`; `seconds` for a record; and the `order` of the median
+        error in the counts.
     """
     geometry, channel = DEFAULT_GEOMETRY if geometry is None else geometry, resolve(photometer)
     source = _default_source() if source is None else source

@@ -49,19 +49,35 @@ def kernel_accuracy(
     kernels: Mapping[str, Callable[..., Any]] | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Score rows of the bare kernel against 50-digit quadrature (docs/accuracy.md).
+    """Score ways to compute rows of the bare kernel, against 50-digit quadrature.
 
-    geometry: flat, and with any lists; by default offsets of 0.001, 80 and 300 km from 410 km up.
-    cells: the resolutions: how many cells span the emission.
-    nodes: the efforts: quadrature nodes in a cell.
-    methods: of "analytic", "midpoint", "gauss-legendre", "gauss-chebyshev", "quad" and
-        "monte-carlo"; by default all.
-    kernels: your own by name, each called as `kernel_matrix(geometry, time, edges, fov_deg=...)`,
-        and with `nodes=` if it has such a parameter.
+    See docs/accuracy.md.
 
-    Each row lies at a `place`, most of them hard. Returns `error` relative to the row's greatest
-    entry, `seconds` and `evaluations` for a row, the `order` of convergence in the evaluations, and
-    `conditioning`: the error that rounding the time or the field alone can cause.
+    Each row lies at a `place`, most of them hard.
+
+    Parameters
+    ----------
+    geometry : Geometry, optional
+        Flat, and with any lists. By default offsets of 0.001, 80 and 300 km, from 410 km up.
+    cells : list of int
+        The resolutions: how many cells span the emission.
+    nodes : list of int
+        The efforts: quadrature nodes in a cell.
+    methods : list of str, optional
+        Of "analytic", "midpoint", "gauss-legendre", "gauss-chebyshev", "quad" and "monte-carlo". By
+        default all.
+    kernels : mapping, optional
+        Your own by name, each called like ``kernel_matrix(geometry, time, edges, fov_deg=...)``,
+        and with ``nodes=`` if it has such a parameter.
+    progress : bool, optional
+        Show a progress bar. By default on a terminal only.
+
+    Returns
+    -------
+    xarray.Dataset
+        `error`, relative to the row's greatest entry; `seconds` and `evaluations` for a row; the
+        `order` of convergence in the evaluations; and `conditioning`, the error that rounding the
+        time or the field alone can cause.
     """
     geometry = DEFAULT_GEOMETRY if geometry is None else geometry
     cases, own = Cases(parameters(geometry)), {} if kernels is None else kernels

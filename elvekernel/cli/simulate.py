@@ -80,18 +80,15 @@ def make_atmosphere(options: dict[str, Any]) -> Any:
     from ..errors import InputError
     from ..io.profiles import read_profile
 
-    stated, height = (
-        shared.take(options, "ionosphere_height_km", "sharpness_per_km"),
-        options.pop("altitude_units"),
-    )
+    stated = shared.take(options, "ionosphere_height_km", "sharpness_per_km")
+    altitude_units = options.pop("altitude_units")
     for kind in _PROFILES:
-        file, column, units = (
-            options.pop(f"{kind}_{name}") for name in ("profile", "column", "units")
-        )
+        file = options.pop(f"{kind}_profile")
+        column, units = options.pop(f"{kind}_column"), options.pop(f"{kind}_units")
         try:
             if file:
                 stated[f"{kind}_density"] = read_profile(
-                    file, column, units=units, altitude_units=height
+                    file, column, units=units, altitude_units=altitude_units
                 )
         except InputError as error:
             raise InputError(
@@ -131,10 +128,11 @@ def command(event: str | None, output: Path | None, plot: Path | None, **options
         raise click.UsageError(
             "Give --peak-current-ka for an elve, or --charge-moment-c-km for a halo."
         )
-    for name in shared.take(
-        options, *(["charge_altitude_km"] if kind == "elve" else _STROKE + _GRID)
-    ):
-        raise click.UsageError(f"--{name.replace('_', '-')} does not apply to the {kind} model.")
+    of_other_model = ("charge_altitude_km",) if kind == "elve" else _STROKE + _GRID
+    misplaced = list(shared.take(options, *of_other_model))
+    if misplaced:
+        flag = misplaced[0].replace("_", "-")
+        raise click.UsageError(f"--{flag} does not apply to the {kind} model.")
     shared.check_targets(output, plot, *input_files(options))
     options["atmosphere"] = make_atmosphere(options)
     with compile_notice():
@@ -144,12 +142,9 @@ def command(event: str | None, output: Path | None, plot: Path | None, **options
             result = simulate_halo(moment, **shared.given(options))
     shared.deliver(result, output, plot, plot_event)
     step = float(result.time[1] - result.time[0])
-    rows = [[f"{band} photons", result[band].sum() * step] for band in result.band.values]
-    print_table(
-        None,
-        [
-            ["peak field (Td)", result.peak_field.max()],
-            ["altitude (km)", result.altitude_km],
-            *rows,
-        ],
-    )
+    rows: list[Any] = [
+        ["peak field (Td)", result.peak_field.max()],
+        ["altitude (km)", result.altitude_km],
+    ]
+    rows += [[f"{band} photons", result[band].sum() * step] for band in result.band.values]
+    print_table(None, rows)

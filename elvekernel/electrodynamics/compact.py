@@ -12,7 +12,8 @@ from ..forward.volume import DIMENSIONS
 # The volume is kept as one byte a cell: twelve steps to a doubling, down to 4e-7 of its maximum.
 # Rounding errs by 1.7% rms in a cell, and any sample of a signal is the sum of hundreds.
 _STEPS_PER_OCTAVE = 12
-_LEVELS = np.r_[0.0, 2.0 ** (np.arange(-254, 1) / _STEPS_PER_OCTAVE)].astype(np.float32)
+_TOP_CODE = 255  # stands for the maximum, and 0 for no light
+_LEVELS = np.r_[0.0, 2.0 ** (np.arange(1 - _TOP_CODE, 1) / _STEPS_PER_OCTAVE)].astype(np.float32)
 _GRID = ("band", "emission_time", "layer", "delay", "delay_width", "decay_rate_hz")
 _STACKED = ("current", "source", "peak_field", "brightest")
 
@@ -41,7 +42,7 @@ class Elves:
         }
         for band, photons, most in zip(arrays["band"], volume, brightest, strict=True):
             octaves = np.log2(np.maximum(photons / (most or 1.0), 1e-30))
-            codes = np.maximum(np.rint(255 + _STEPS_PER_OCTAVE * octaves), 0)
+            codes = np.maximum(np.rint(_TOP_CODE + _STEPS_PER_OCTAVE * octaves), 0)
             arrays[f"volume_{band}"] = codes[None].astype(np.uint8)
         return cls(arrays)
 

@@ -17,7 +17,7 @@ from ..kernels.plasma.maxwell import TOWNSEND, Fields, Mesh, advance, set_medium
 from ..spectroscopy.rates import Rates
 from .atmosphere import Atmosphere
 from .medium import Medium, describe
-from .recorder import Recorder, checked_probes
+from .recorder import Bins, Recorder, Schedule, checked_probes
 from .stroke import Stroke, quickest_change
 
 PERMITTIVITY = 8.8541878e-12
@@ -26,7 +26,13 @@ MOST_UPDATES = 1e12
 _ABSORBING_CELLS, _ABSORPTION = 24, 40.0  # the latter is -ln(reflection) at normal incidence
 _RING, _TICK = 2e3, 4e-6  # the emitting volume's resolution in radius and delay
 _DELAY_BINS = 96
-_CELLS_PER_RISE = 5.0
+_CELLS_PER_RISE = 5.0  # in the distance that light covers while the current rises
+# The grid's dispersion runs ahead of the front: by this many metres with cells of this size.
+_LEAD, _LEAD_CELL = 8e3, 250.0
+_SPARE_RADIUS_KM = 10.0  # between the ring's last radius and the absorbing cells
+_TIME_TO_BIRTH = 3e-4  # about the pulse's time from the ground to the ring, for counting the work
+_ARRAYS_PER_CELL = 7  # the fields, the currents and the medium, for counting the memory
+_POINTS_PER_CELL = 4  # at which the channel's current is sampled
 
 
 @dataclass(frozen=True)
@@ -45,20 +51,16 @@ class Domain:
         strongest = 2.0 * _ABSORPTION * SPEED_OF_LIGHT / (_ABSORBING_CELLS * self.cell)
         floor = int(1e3 * medium.floor_km(self.cells * self.cell / 1e3) / self.cell)
         places = np.c_[probes[:, 0] / self.cell + 0.5, probes[:, 1] / self.cell].astype(np.int64)
-        lead = 8e3 * (self.cell / 250.0) ** (2 / 3)  # the grid's dispersion runs ahead of the front
+        lead = _LEAD * (self.cell / _LEAD_CELL) ** (2 / 3)
         radius = self.columns / _ABSORBING_CELLS + depth[0]
         absorption = np.exp(-strongest * self.step * np.r_[depth**3, [depth[0] ** 4 / 4 / radius]])
-        return Mesh(
-            self.cell, self.step, floor, 1e3 * stroke.channel_bottom_km, lead, absorption, places
-        )
+        origin = 1e3 * stroke.channel_bottom_km
+        return Mesh(self.cell, self.step, floor, origin, lead, absorption, places)
 
     def fields(self, medium: Medium, mesh: Mesh) -> Fields:
         """At rest."""
-        columns, cells, depth = (
-            self.columns + _ABSORBING_CELLS,
-            self.cells + _ABSORBING_CELLS,
-            _ABSORBING_CELLS,
-        )
+        depth = _ABSORBING_CELLS
+        columns, cells = self.columns + depth, self.cells + depth
         altitude = self.cell * np.minimum(np.arange(mesh.floor - 1, cells) + 0.5, self.cells)
         gas, electrons = medium.gas(altitude, altitude), medium.atmosphere.electrons(altitude / 1e3)
         memory, response = np.empty((2, altitude.size))
@@ -91,11 +93,9 @@ def checked_domain(
     cell = 1e3 * number("cell_km", cell_km, 0.02, 2.0, "Give it in km.")
     path = SPEED_OF_LIGHT * duration / 1e3
     needed = math.sqrt(path * (path + 2.0 * depth_km))
-    radius = (
-        needed + 10.0
-        if radius_km is None
-        else number("radius_km", radius_km, 0, 5000, "Give it in km.")
-    )
+    radius = needed + _SPARE_RADIUS_KM
+    if radius_km is not None:
+        radius = number("radius_km", radius_km, 0, 5000, "Give it in km.")
     if radius < needed:
         raise InputError(
             f"radius_km={radius:g} is too small: after duration_s={duration:g} the ring's radius "
@@ -110,8 +110,9 @@ def checked_domain(
         )
     steps = 2 * math.ceil(interval / (2.0 * step) - 1e-9)
     columns, cells = math.ceil(1e3 * radius / cell), math.ceil(1e3 * height_km / cell - 1e-9)
-    within_memory(f"A grid of {columns} × {cells} cells", 7 * columns * cells, "Raise cell_km")
-    updates = columns * cells * steps * (duration + 3e-4) / interval
+    numbers = _ARRAYS_PER_CELL * columns * cells
+    within_memory(f"A grid of {columns} × {cells} cells", numbers, "Raise cell_km")
+    updates = columns * cells * steps * (duration + _TIME_TO_BIRTH) / interval
     if updates > MOST_UPDATES:
         raise InputError(
             f"The run would take {updates:.2g} cell updates, and the limit is {MOST_UPDATES:g}. "
@@ -125,7 +126,8 @@ def axis_current(stroke: Stroke, domain: Domain, start: float) -> Floats:
     edges = np.arange(math.ceil(1e3 * stroke.channel_top_km / domain.cell) + 1) * domain.cell / 1e3
     edges = np.clip(edges, stroke.channel_bottom_km, stroke.channel_top_km)
     time = start + domain.step * (np.arange(domain.steps)[:, None, None] + 0.5)
-    heights = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(4) + 0.5) / 4
+    shares = (np.arange(_POINTS_PER_CELL) + 0.5) / _POINTS_PER_CELL
+    heights = edges[:-1, None] + np.diff(edges)[:, None] * shares
     current = stroke.current(time, heights).mean(axis=-1) * np.diff(edges) * 1e3 / domain.cell
     return np.asarray(current * domain.step / (PERMITTIVITY * math.pi * (0.5 * domain.cell) ** 2))
 
@@ -157,17 +159,48 @@ def simulate_elve(
     probes_km: Any = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """The light of the elve that a stroke makes, from Maxwell's equations (docs/models.md).
+    """Simulate the light of the elve that a stroke makes, from Maxwell's equations.
 
-    duration_s: from time zero, the ring's birth: when the pulse reaches `elve_altitude_km`.
-    cell_km, radius_km, height_km: the grid. By default it is wide enough for the duration.
-    time_step_s: at most this; by default near the limit of stability.
-    map_step_s: keep maps in radius and altitude this often.
-    probes_km: (radius, altitude) pairs at which to record the electric field.
-    progress: show a progress bar; by default on a terminal only.
+    See docs/models.md.
 
-    Returns FPS, SPS, FNS and LBH in photons/s and `peak_field` in Td on `time`; the thin ring's
-    `source`; H(E/N) as `field_distribution`; and the emitting `volume` that `observe` uses.
+    Parameters
+    ----------
+    stroke : Stroke
+        The lightning's current.
+    atmosphere : Atmosphere, optional
+        The air and the ionosphere. By default those of a typical night.
+    rates : str, path-like or xarray.Dataset
+        The electrons' rate coefficients: "phelps", "ist-lisbon", a BOLSIG+ file, or a table like
+        that of `rate_table`.
+    constants : Constants, optional
+        The kinetic constants, in place of the defaults.
+    duration_s : float
+        From time zero, the ring's birth.
+    output_step_s : float
+        The time between the result's samples.
+    elve_altitude_km : float
+        The ring is born when the pulse reaches this altitude.
+    cell_km : float
+        The size of the grid's cells.
+    radius_km : float, optional
+        The grid's radius. By default it is wide enough for the duration.
+    height_km : float
+        The grid's height.
+    time_step_s : float, optional
+        The solver's step is at most this. By default it is near the limit of stability.
+    map_step_s : float, optional
+        Keep maps in radius and altitude this often.
+    probes_km : array_like, optional
+        Pairs (radius, altitude) at which to record the electric field.
+    progress : bool, optional
+        Show a progress bar. By default on a terminal only.
+
+    Returns
+    -------
+    xarray.Dataset
+        The bands `FPS`, `SPS`, `FNS` and `LBH` in photons/s, and `peak_field` in Td, on `time`; the
+        thin ring's `source`; H(E/N) as `field_distribution`; and the emitting `volume` that
+        `observe` uses.
     """
     if not isinstance(stroke, Stroke):
         raise InputError(f"stroke is a {type(stroke).__name__}. Give an elvekernel.Stroke.")
@@ -177,10 +210,8 @@ def simulate_elve(
     height = number(
         "height_km", height_km, 100, 150, "The ionosphere absorbs the pulse below 100 km."
     )
-    depth = (
-        number("elve_altitude_km", elve_altitude_km, 70, 100, "Give it in km.")
-        - stroke.channel_bottom_km
-    )
+    ring_altitude = number("elve_altitude_km", elve_altitude_km, 70, 100, "Give it in km.")
+    depth = ring_altitude - stroke.channel_bottom_km
     domain = checked_domain(depth, duration, interval, cell_km, radius_km, height, time_step_s)
     finest = SPEED_OF_LIGHT * quickest_change(stroke) / _CELLS_PER_RISE
     if domain.cell > finest:
@@ -189,31 +220,24 @@ def simulate_elve(
             f"cell_km={finest / 2e3:.2g} or less."
         )
         warnings.warn(message, ElveWarning, stacklevel=2)
-    mesh = domain.mesh(
-        medium, stroke, checked_probes(probes_km, domain.columns * domain.cell / 1e3, height)
-    )
+    probes = checked_probes(probes_km, domain.columns * domain.cell / 1e3, height)
+    mesh = domain.mesh(medium, stroke, probes)
     altitude = domain.cell * (np.arange(mesh.floor, domain.cells) + 0.5)
-    gas, per_ring = (
-        medium.gas(altitude, np.full(altitude.size, domain.cell)),
-        max(round(_RING / domain.cell), 1),
-    )
+    gas = medium.gas(altitude, np.full(altitude.size, domain.cell))
+    per_ring = max(round(_RING / domain.cell), 1)
     ring_of = np.arange(domain.columns) // per_ring
     edges = domain.cell * np.maximum(np.arange(ring_of[-1] + 2) * per_ring - 0.5, 0.0)
-    recorder = Recorder(
-        medium, gas, altitude, ring_of, edges, interval, duration, _TICK, _DELAY_BINS, map_step_s
-    )
+    bins = Bins(ring_of, edges, _TICK, _DELAY_BINS)
+    recorder = Recorder(medium, gas, altitude, bins, Schedule(interval, duration, map_step_s))
     fields, birth = domain.fields(medium, mesh), 1e3 * depth / SPEED_OF_LIGHT
     radius = domain.cell * np.arange(domain.columns)[:, None]
     recorder.set_front(np.hypot(radius, altitude - mesh.origin) / SPEED_OF_LIGHT, birth)
-    probed, samples = (
-        np.zeros((recorder.count, len(mesh.probes), 2)),
-        np.zeros((domain.steps, len(mesh.probes), 2)),
-    )
+    probed = np.zeros((recorder.count, len(mesh.probes), 2))
+    samples = np.zeros((domain.steps, len(mesh.probes), 2))
     for k in recorder.intervals(math.ceil(birth / interval), progress, "elve"):
         start = birth + k * interval
-        advance(
-            mesh, fields, gas, recorder.tally, start, axis_current(stroke, domain, start), samples
-        )
+        current = axis_current(stroke, domain, start)
+        advance(mesh, fields, gas, recorder.tally, start, current, samples)
         probed[max(k, 0)] = samples[domain.steps // 2 - 1]
         if recorder.close_interval(k):
             field = _reduced_field(fields, mesh.floor, domain.columns, gas.density)

@@ -19,21 +19,29 @@ from ..spectroscopy.rates import Rates
 from .atmosphere import Atmosphere
 from .elve import PERMITTIVITY
 from .medium import Medium
-from .recorder import Recorder, checked_probes
+from .recorder import Bins, Recorder, Schedule, checked_probes
+from .stroke import LEAST_DECAY_OVER_RISE
 
 _TOP, _FAR, _CORE = 100e3, 2000e3, 70e3  # of the plasma; of the grid; within which it is fine
 _LARGEST_GROWTH = 0.2  # of the electron density in one step
 _MOST_STEPS = 64  # in an output interval, for an avalanche
 _DELAY_BINS = 192  # of the emitting volume
+_LEAST_TICK = 10e-6  # its narrowest bin of delay
+# The field is smooth but for its height in the plasma, so other cells are larger, by these factors:
+# in radius on the axis, in height below the plasma, and in height just above it.
+_WIDER, _TALLER_BELOW, _TALLER_ABOVE = 6.0, 4.0, 5.0
+_NODES_ABOVE = 40
+# The time step resolves the current's decay, and shrinks with the cells: 10 µs for 500 m.
+_STEPS_PER_DECAY, _SECONDS_PER_METRE = 20.0, 2e-8
 
 
 def _nodes(cell: float, floor: float) -> Nodes:
     """Fine where the halo is, and stretched so far that the boundaries do not matter."""
     angle = math.atan(_FAR / _CORE)
-    radius = _CORE * np.tan(np.linspace(0.0, angle, math.ceil(angle * _CORE / (6.0 * cell)) + 1))
-    low = np.linspace(0.0, floor, math.ceil(floor / (4.0 * cell)), endpoint=False)
+    radius = _CORE * np.tan(np.linspace(0.0, angle, math.ceil(angle * _CORE / (_WIDER * cell)) + 1))
+    low = np.linspace(0.0, floor, math.ceil(floor / (_TALLER_BELOW * cell)), endpoint=False)
     middle = np.linspace(floor, _TOP, math.ceil((_TOP - floor) / cell) + 1)
-    high = _TOP - 5.0 * cell + np.geomspace(5.0 * cell, _FAR, 40)[1:]
+    high = _TOP - _TALLER_ABOVE * cell + np.geomspace(_TALLER_ABOVE * cell, _FAR, _NODES_ABOVE)[1:]
     faces = np.r_[0.0, 0.5 * (radius[1:] + radius[:-1])]
     return Nodes(radius, np.r_[low, middle, high], np.pi * np.diff(faces**2), low.size)
 
@@ -74,7 +82,9 @@ class _Solver:
         load = (self.unit_load * (charge / PERMITTIVITY)).ravel()
         quasi_static.assemble(self.nodes, self.relaxation, self.potential, self.band, load)
         new = np.zeros_like(self.potential)
-        solution = solveh_banded(self.band.T, load, True, True, True, check_finite=False)
+        solution = solveh_banded(
+            self.band.T, load, overwrite_ab=True, overwrite_b=True, lower=True, check_finite=False
+        )
         new[1:-1, :-1] = solution.reshape(self.unit_load.shape)
         self.middle = 0.5 * (self.potential + new)
         self.potential, self.change = new, (new - self.potential) / step
@@ -107,20 +117,50 @@ def simulate_halo(
     probes_km: Any = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """The light of the halo that a charge moment change makes (docs/models.md).
+    """Simulate the light of the halo that a charge moment change makes.
 
-    charge_moment_c_km: charge times its altitude; positive if positive charge is lowered.
-    rise_time_s, decay_time_s: of the bi-exponential current that removes the charge; see `Stroke`.
-    duration_s: from time zero, the stroke's start. The field spreads at once in this model.
-    cell_km: the cells' height in the ionosphere; the rest of the grid scales with it.
+    See docs/models.md.
 
-    The other arguments and the result are those of `simulate_elve`.
+    Parameters
+    ----------
+    charge_moment_c_km : float
+        Charge times its altitude; positive if positive charge is lowered.
+    charge_altitude_km : float
+        Where the charge is taken from.
+    rise_time_s, decay_time_s : float
+        Of the bi-exponential current that removes the charge; see `Stroke`.
+    atmosphere : Atmosphere, optional
+        The air and the ionosphere. By default those of a typical night.
+    rates : str, path-like or xarray.Dataset
+        The electrons' rate coefficients: "phelps", "ist-lisbon", a BOLSIG+ file, or a table like
+        that of `rate_table`.
+    constants : Constants, optional
+        The kinetic constants, in place of the defaults.
+    duration_s : float
+        From time zero, the stroke's start. The field spreads at once in this model.
+    output_step_s : float
+        The time between the result's samples.
+    cell_km : float
+        The cells' height in the ionosphere. The rest of the grid scales with it.
+    map_step_s : float, optional
+        Keep maps in radius and altitude this often.
+    probes_km : array_like, optional
+        Pairs (radius, altitude) at which to record the electric field.
+    progress : bool, optional
+        Show a progress bar. By default on a terminal only.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same variables as from `simulate_elve`.
     """
     medium = Medium.checked(atmosphere, rates, constants)
     moment = number("charge_moment_c_km", charge_moment_c_km, -1e4, 1e4, "Give it in C km.")
     height = number("charge_altitude_km", charge_altitude_km, 1, 25, "Give it in km.")
     rise = number("rise_time_s", rise_time_s, 1e-7, 0.01, "Give it in seconds.")
-    decay = number("decay_time_s", decay_time_s, 1.01 * rise, 0.1, "It exceeds rise_time_s.")
+    decay = number(
+        "decay_time_s", decay_time_s, LEAST_DECAY_OVER_RISE * rise, 0.1, "It exceeds rise_time_s."
+    )
     interval = number("output_step_s", output_step_s, 1e-6, 1e-3, "Give it in seconds.")
     duration = number("duration_s", duration_s, 3 * interval, 0.1, "Give it in seconds.")
     cell = 1e3 * number("cell_km", cell_km, 0.05, 1.0, "Give it in km.")
@@ -132,27 +172,15 @@ def simulate_halo(
     ]
     edges = np.sqrt(np.r_[0.0, np.cumsum(nodes.area)] / np.pi)
     altitude, columns = nodes.height[solver.layers], np.arange(nodes.area.size)
-    least = math.ceil(interval / min(decay / 20.0, 2e-8 * cell) - 1e-9)
-    recorder = Recorder(
-        medium,
-        solver.gas,
-        altitude,
-        columns,
-        edges,
-        interval,
-        duration,
-        max(interval / least, 10e-6),
-        _DELAY_BINS,
-        map_step_s,
-    )
+    least = math.ceil(interval / min(decay / _STEPS_PER_DECAY, _SECONDS_PER_METRE * cell) - 1e-9)
+    bins = Bins(columns, edges, max(interval / least, _LEAST_TICK), _DELAY_BINS)
+    schedule = Schedule(interval, duration, map_step_s)
+    recorder = Recorder(medium, solver.gas, altitude, bins, schedule)
 
     def charge(t: float) -> float:
-        return (
-            moment
-            / height
-            * (decay * math.expm1(-t / decay) - rise * math.expm1(-t / rise))
-            / (decay - rise)
-        )
+        """Left in the cloud by time t: minus the integral of the bi-exponential current."""
+        integral = decay * math.expm1(-t / decay) - rise * math.expm1(-t / rise)
+        return moment / height * integral / (decay - rise)
 
     probed = np.zeros((recorder.count, len(places), 2))
     with one_blas_thread():
@@ -168,9 +196,8 @@ def simulate_halo(
                 end = start + interval / steps
                 solver.advance(recorder, start, end - start, charge(end) - charge(start))
                 for p, place in enumerate(places):
-                    probed[k, p] += (
-                        np.array(quasi_static.field_at(nodes, solver.middle, *place)) / steps
-                    )
+                    field = quasi_static.field_at(nodes, solver.middle, *place)
+                    probed[k, p] += np.array(field) / steps
             if recorder.close_interval(k):
                 recorder.add_map(solver.root**2, solver.electrons)
     return recorder.dataset(

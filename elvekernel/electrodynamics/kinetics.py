@@ -10,6 +10,7 @@ from ..spectroscopy.ratios import COLUMNS, level_share
 from .medium import Medium
 
 BAND_NAMES = tuple(COLUMNS)
+_EMPTY = 1e-100  # molecules; fewer become zero, as arithmetic on subnormal numbers is slow
 
 
 class Kinetics:
@@ -49,4 +50,4 @@ class Kinetics:
         x = rate * self.step
         released = -np.expm1(-x)
         kept = stored * np.exp(-x) + added * (released / x)
-        return stored * released + added * (1.0 - released / x), np.where(kept < 1e-100, 0.0, kept)
+        return stored * released + added * (1.0 - released / x), np.where(kept < _EMPTY, 0.0, kept)

@@ -67,4 +67,5 @@ def at_currents(curves: Floats, currents_ka: Floats) -> Floats:
     slope = np.empty(curves.shape[1])
     for position, row in zip(node_position(currents_ka), out, strict=True):
         interpolate(logs, position, row, slope)
-    return out * curves.any(axis=0)
+    out[:, ~curves.any(axis=0)] = 0.0  # dark at every current
+    return out

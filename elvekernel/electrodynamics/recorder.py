@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -20,25 +20,41 @@ from .medium import MOST_FIELD_TD, Medium
 
 MOST_INTERVALS = 100_000
 SLAB = 2e3  # metres of altitude in a layer of the emitting volume
+_MOST_PROBES = 1000
+_DELAY_MARGIN = 2e-4  # seconds: low layers are reached before time zero, so their delays run longer
+_TO_SINGLE, _FROM_SINGLE = 1e-30, 1e30  # unscaled, the field's distribution would overflow float32
+_NO_WEIGHT = 1e-300  # gives a dark event a mean altitude too
+
+
+class Bins(NamedTuple):
+    """How a solver's columns and times are gathered into the emitting volume."""
+
+    ring_of: Integers  # of each column
+    ring_edges: Floats
+    tick: float  # the narrowest bin of the delay after the front
+    delays: int  # the most bins of the delay
+
+
+class Schedule(NamedTuple):
+    """Of the output, in seconds."""
+
+    step: float
+    duration: float
+    map_step: float | None
 
 
 def checked_probes(probes_km: Any, radius_km: float, height_km: float) -> Floats:
     """(radius, altitude) pairs in metres."""
     if probes_km is None:
         return np.empty((0, 2))
-    if np.ndim(probes_km) != 2 or np.shape(probes_km)[1] != 2 or len(probes_km) > 1000:
+    if np.ndim(probes_km) != 2 or np.shape(probes_km)[1] != 2 or len(probes_km) > _MOST_PROBES:
         raise InputError(
-            f"probes_km has shape {np.shape(probes_km)}. Give up to 1000 (radius, altitude) pairs."
+            f"probes_km has shape {np.shape(probes_km)}. Give up to {_MOST_PROBES} "
+            "(radius, altitude) pairs."
         )
-    return 1e3 * np.array(
-        [
-            [
-                number("A probe's radius", r, 0, radius_km),
-                number("A probe's altitude", z, 0, height_km),
-            ]
-            for r, z in probes_km
-        ]
-    )
+    radii = [number("A probe's radius", r, 0, radius_km) for r, _ in probes_km]
+    altitudes = [number("A probe's altitude", z, 0, height_km) for _, z in probes_km]
+    return 1e3 * np.column_stack([radii, altitudes])
 
 
 def _delay_edges(tick: float, span: float, bins: int) -> Integers:
@@ -60,44 +76,38 @@ class Recorder:
     """Collects the tallies of each output interval. Lengths are metres."""
 
     def __init__(
-        self,
-        medium: Medium,
-        gas: Gas,
-        altitude: Floats,
-        ring_of: Integers,
-        ring_edges: Floats,
-        step: float,
-        duration: float,
-        tick: float,
-        delay_bins: int,
-        map_step: float | None,
+        self, medium: Medium, gas: Gas, altitude: Floats, bins: Bins, schedule: Schedule
     ) -> None:
-        self.medium, self.gas, self.altitude, self.ring_edges = medium, gas, altitude, ring_edges
+        step, duration, map_step = schedule
+        self.medium, self.gas, self.altitude, self.ring_edges = (
+            medium,
+            gas,
+            altitude,
+            bins.ring_edges,
+        )
         self.step, self.count = step, math.ceil(duration / step - 1e-9)
         if self.count > MOST_INTERVALS:
             raise InputError(
                 f"The run would have {self.count:,} output times, and the limit is "
                 f"{MOST_INTERVALS:,}. Raise output_step_s."
             )
-        rings, self.delay_edges = (
-            ring_edges.size - 1,
-            _delay_edges(tick, duration + 2e-4, delay_bins),
-        )
+        rings = bins.ring_edges.size - 1
+        self.delay_edges = _delay_edges(bins.tick, duration + _DELAY_MARGIN, bins.delays)
         slab_of = np.unique(altitude // SLAB, return_inverse=True)[1].astype(np.int64)
         shape = (rings, slab_of[-1] + 1, self.delay_edges.size - 1, STATES)
         within_memory("The emitting volume", 3 * math.prod(shape), "Shorten duration_s")
         levels = int(medium.highest_field / FIELD_STEP) + 1
         within_memory("The field distribution", 3 * self.count * levels, "Raise output_step_s")
         self.tally = Tally(
-            np.zeros((rings, altitude.size, STATES)),
-            np.zeros(levels),
-            np.zeros(1),
-            np.zeros(shape),
-            ring_of,
-            slab_of,
-            np.repeat(np.arange(shape[2]), np.diff(self.delay_edges)),
-            tick,
-            np.zeros((ring_of.size, altitude.size)),
+            excited=np.zeros((rings, altitude.size, STATES)),
+            exposure=np.zeros(levels),
+            peak=np.zeros(1),
+            volume=np.zeros(shape),
+            ring_of=bins.ring_of,
+            slab_of=slab_of,
+            delay_of=np.repeat(np.arange(shape[2]), np.diff(self.delay_edges)),
+            tick=bins.tick,
+            front=np.zeros((bins.ring_of.size, altitude.size)),
         )
         self.source, self.light = np.zeros((2, self.count, len(BAND_NAMES)))
         self.peak, self.exposure = np.zeros(self.count), np.zeros((self.count, levels), np.float32)
@@ -142,10 +152,9 @@ class Recorder:
         )
         for total, photons in ((self.source, source), (self.light, self.glow)):
             total[k] = photons.reshape(-1, len(BAND_NAMES)).sum(axis=0) / self.step
-        self.peak[k], self.exposure[k] = (
-            tally.peak[0],
-            np.cumsum(tally.exposure[::-1])[::-1] * (1e-30 / self.step),
-        )
+        self.peak[k] = tally.peak[0]
+        at_or_above = np.cumsum(tally.exposure[::-1])[::-1]
+        self.exposure[k] = at_or_above * (_TO_SINGLE / self.step)
         tally.excited[:], tally.exposure[:], tally.peak[0] = 0.0, 0.0, 0.0
         return self.map_every > 0 and (k + 1) % self.map_every == 0
 
@@ -166,7 +175,7 @@ class Recorder:
         """The result. `probed` is (interval, probe, component), and `probes` their places."""
         bands = [k for k, band in enumerate(BAND_NAMES) if COLUMNS[band] in self.medium.rates]
         photons, altitude, rates = self._volume()
-        weights = photons.sum(axis=(1, 2))[:, 1] + 1e-300
+        weights = photons.sum(axis=(1, 2))[:, BAND_NAMES.index("SPS")] + _NO_WEIGHT
         time, first = self.step * (np.arange(self.count) + 0.5), int(LEAST_FIELD / FIELD_STEP)
         front = _means(_means(self.tally.front, self.tally.ring_of).T, self.tally.slab_of)
         marks = {"units": RATE, "whole_band": 1, "noise_free": 1}
@@ -182,7 +191,7 @@ class Recorder:
             ),
             "field_distribution": (
                 ("time", "field_level"),
-                self.exposure[:, first:].astype(float) * 1e30,
+                self.exposure[:, first:].astype(float) * _FROM_SINGLE,
                 {"units": "m-3"},
             ),
             "volume": (

@@ -15,12 +15,15 @@ from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats
 
 _IN_SECONDS, _IN_KM = "Give it in seconds.", "Is it in metres? Give it in km."
+LEAST_DECAY_OVER_RISE = 1.01  # the bi-exponential vanishes as its two times meet
+_SHORTEST_CHANNEL_KM = 0.05
+_SLOPE_STEP = 1e-6  # seconds over which a sampled waveform's slope is taken
 _RANGES = {
     "peak_current_ka": (0.001, 2000.0, "Give its size in kA, and its sign as polarity."),
     "rise_time_s": (1e-7, 0.01, _IN_SECONDS),
     "decay_time_s": (1e-6, 0.1, _IN_SECONDS),
     "channel_bottom_km": (0.0, 24.0, _IN_KM),
-    "channel_top_km": (0.05, 25.0, _IN_KM),
+    "channel_top_km": (_SHORTEST_CHANNEL_KM, 25.0, _IN_KM),
     "front_speed_c": (0.01, 1.0, "Give it as a share of the speed of light."),
     "decay_height_km": (0.1, 1000.0, _IN_KM),
 }
@@ -28,18 +31,29 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Stroke:
-    """A vertical channel, with a current front that climbs it from the bottom.
+    """A return stroke: a vertical channel, with a current front that climbs it from the bottom.
 
-    peak_current_ka: the greatest current at the channel's bottom.
-    polarity: "negative" lowers negative charge, so the current flows up; or "positive".
-    waveform: with τ1 = rise_time_s and τ2 = decay_time_s,
-        "biexponential": exp(-t/τ2) - exp(-t/τ1), which peaks at τ1 τ2 ln(τ2/τ1) / (τ2 - τ1);
-        "heidler": x / (1 + x) exp(-t/τ2), with x = (t/τ1)²;
-        or a DataArray on `time` from the stroke's start, linear between samples and zero outside.
-        Each is scaled to the peak current.
-    front_speed_c: as a share of the speed of light; 0.64 is from Blaes et al. 2014.
-    height_decay: of the current along the channel: "linear" to zero at the top, "exponential" over
-        decay_height_km, or "none".
+    Parameters
+    ----------
+    peak_current_ka : float
+        The greatest current at the channel's bottom.
+    polarity : {"negative", "positive"}
+        A negative stroke lowers negative charge, so its current flows up.
+    waveform : {"biexponential", "heidler"} or xarray.DataArray
+        The current's shape, which is scaled to the peak current. "biexponential" is ``exp(-t/τ2) -
+        exp(-t/τ1)``, which peaks at ``τ1 τ2 ln(τ2/τ1) / (τ2 - τ1)``: 40 µs by default. "heidler" is
+        ``x / (1 + x) exp(-t/τ2)``, with ``x = (t/τ1)²``. A DataArray is on `time` from the stroke's
+        start, linear between samples and zero outside.
+    rise_time_s, decay_time_s : float
+        τ1 and τ2.
+    channel_bottom_km, channel_top_km : float
+        Heights above the ground.
+    front_speed_c : float
+        As a share of the speed of light; 0.64 is from Blaes et al. 2014.
+    height_decay : {"linear", "exponential", "none"}
+        How the current falls along the channel. "linear" reaches zero at the top.
+    decay_height_km : float
+        The scale of the exponential fall.
     """
 
     peak_current_ka: float
@@ -59,20 +73,14 @@ class Stroke:
             object.__setattr__(self, name, number(name, getattr(self, name), *limits))
         one_of("polarity", self.polarity, ("negative", "positive"))
         one_of("height_decay", self.height_decay, ("linear", "exponential", "none"))
+        lowest = self.channel_bottom_km + _SHORTEST_CHANNEL_KM
         number(
-            "channel_top_km",
-            self.channel_top_km,
-            self.channel_bottom_km + 0.05,
-            hint="It lies above channel_bottom_km.",
+            "channel_top_km", self.channel_top_km, lowest, hint="It lies above channel_bottom_km."
         )
         if not isinstance(self.waveform, xr.DataArray):
             one_of("waveform", self.waveform, ("biexponential", "heidler"))
-            number(
-                "decay_time_s",
-                self.decay_time_s,
-                1.01 * self.rise_time_s,
-                hint="It exceeds rise_time_s.",
-            )
+            shortest = LEAST_DECAY_OVER_RISE * self.rise_time_s
+            number("decay_time_s", self.decay_time_s, shortest, hint="It exceeds rise_time_s.")
             return
         time = time_axis("The waveform's time", along("waveform", self.waveform, "time").time, 2)
         values = floats("waveform", self.waveform)
@@ -90,7 +98,20 @@ class Stroke:
         object.__setattr__(self, "waveform", shape)
 
     def current(self, time: Any, height_km: Any = None) -> Floats:
-        """Amperes upwards, `time` seconds after the start; by default at the bottom."""
+        """The current in the channel.
+
+        Parameters
+        ----------
+        time : float or array_like
+            Seconds after the stroke's start.
+        height_km : float or array_like, optional
+            Above the ground. By default the channel's bottom.
+
+        Returns
+        -------
+        numpy.ndarray
+            Amperes, positive upwards.
+        """
         above = (
             0.0 if height_km is None else floats("height_km", height_km) - self.channel_bottom_km
         )
@@ -102,8 +123,8 @@ class Stroke:
         }
         share = np.where((above >= 0) & (above <= length), shares[self.height_decay], 0.0)
         delayed = seconds("time", time) - 1e3 * above / (self.front_speed_c * SPEED_OF_LIGHT)
-        sign = 1e3 if self.polarity == "negative" else -1e3
-        return np.asarray(sign * self.peak_current_ka * share * _shape(self, delayed))
+        sign = 1.0 if self.polarity == "negative" else -1.0
+        return np.asarray(sign * 1e3 * self.peak_current_ka * share * _shape(self, delayed))
 
 
 def _shape(stroke: Stroke, time: Floats) -> Floats:
@@ -114,11 +135,9 @@ def _shape(stroke: Stroke, time: Floats) -> Floats:
     heidler = stroke.waveform == "heidler"
 
     def curve(t: Any) -> Any:
-        return (
-            np.exp(-t / decay) * t**2 / (t**2 + rise**2)
-            if heidler
-            else np.exp(-t / decay) - np.exp(-t / rise)
-        )
+        if heidler:
+            return np.exp(-t / decay) * t**2 / (t**2 + rise**2)
+        return np.exp(-t / decay) - np.exp(-t / rise)
 
     peak = rise * decay * math.log(decay / rise) / (decay - rise)
     if heidler:  # the root of x³ + x = 2 τ2 / τ1
@@ -131,5 +150,7 @@ def quickest_change(stroke: Stroke) -> float:
     if not isinstance(stroke.waveform, xr.DataArray):
         return stroke.rise_time_s
     time, values = stroke.waveform.time.values, stroke.waveform.values
-    grid = np.arange(-1e-6, time[-1], 1e-6)
-    return float(1e-6 / np.abs(np.diff(np.interp(grid, time, values, 0.0))).max(initial=1e-9))
+    grid = np.arange(-_SLOPE_STEP, time[-1], _SLOPE_STEP)
+    return float(
+        _SLOPE_STEP / np.abs(np.diff(np.interp(grid, time, values, 0.0))).max(initial=1e-9)
+    )

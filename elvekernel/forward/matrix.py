@@ -53,18 +53,36 @@ def kernel_matrix(
     cosine: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> xr.DataArray:
-    """The matrix K (time, emission_time) in m-2, such that K @ source is photons/(m² s).
-
-    time: arrival times, in seconds from the ring's birth; the centres of the exposures.
-    emission_edges: the edges of the cells in which the source (photons/s, whole ring) is constant.
-    fov_deg: the full angle of a circular field, a tuple (width, height), or None for no limit.
-    exposure_s: each row is the mean over this long.
-    decay_rate_hz: convolve with ν exp(-νt); None for no decay.
-    cosine: weigh light by the cosine of its angle to a flat detector's normal.
-    tolerance: of any numerical integrals, relative to the greatest entry.
+    """The ring kernel: the matrix K for which ``K @ source`` is the flux in photons/(m² s).
 
     On a flat Earth the defaults give the bare closed form, which is exact to rounding. Field,
     exposure and decay may be lists or DataArrays, like the geometry's numbers.
+
+    Parameters
+    ----------
+    geometry : Geometry
+        Where the stroke, the elve and the observer are.
+    time : array_like
+        Arrival times, in seconds from the ring's birth: the centres of the exposures.
+    emission_edges : array_like
+        In seconds, the edges of the cells in which the source (photons/s of the whole ring) is
+        constant.
+    fov_deg : float, tuple or array_like, optional
+        The full angle of a circular field of view, or a tuple (width, height) of a rectangle. A
+        list is several circles. By default there is no limit.
+    exposure_s : float or array_like
+        Each row is the mean over this long.
+    decay_rate_hz : float or array_like, optional
+        ν, to convolve with the radiative decay ν exp(-νt). By default there is no decay.
+    cosine : bool
+        Weigh light by the cosine of its angle to a flat detector's normal.
+    tolerance : float
+        Of any numerical integrals, relative to the kernel's greatest entry.
+
+    Returns
+    -------
+    xarray.DataArray
+        K in m⁻², on (`time`, `emission_time`), after the dimensions of any lists.
     """
     times, given = time_axis("time", time), time_axis("emission_edges", emission_edges, 2)
     edges, tolerance = cell_edges("emission_edges", given), check_tolerance(tolerance)
@@ -115,7 +133,34 @@ def kernel_operator(
     cosine: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> "LinearOperator":
-    """`kernel_matrix` of one geometry as a SciPy LinearOperator that stores only the band."""
+    """The `kernel_matrix` of one geometry as an operator, which stores only the non-zero band.
+
+    Parameters
+    ----------
+    geometry : Geometry
+        Where the stroke, the elve and the observer are. One case only.
+    time : array_like
+        Arrival times, in seconds from the ring's birth: the centres of the exposures.
+    emission_edges : array_like
+        In seconds, the edges of the cells in which the source (photons/s of the whole ring) is
+        constant.
+    fov_deg : float or tuple, optional
+        The full angle of a circular field of view, or (width, height) of a rectangle. By default
+        there is no limit.
+    exposure_s : float
+        Each row is the mean over this long.
+    decay_rate_hz : float, optional
+        ν, to convolve with the radiative decay ν exp(-νt). By default there is no decay.
+    cosine : bool
+        Weigh light by the cosine of its angle to a flat detector's normal.
+    tolerance : float
+        Of any numerical integrals, relative to the kernel's greatest entry.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+        From the source in each cell to the flux at each time, with its adjoint.
+    """
     from .operators import BandOperator, bare_operator
 
     times = time_axis("time", time)

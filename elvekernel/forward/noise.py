@@ -85,14 +85,29 @@ def add_noise(
     background: Any = 0.0,
     realisations: int | None = None,
 ) -> xr.DataArray:
-    """The signal plus `background` (in its units) with Poisson noise, in the same units.
+    """Add a background and Poisson photon noise to a signal.
 
-    seed: the same seed gives the same noise. None draws one, and records it in the attributes.
-    peak_counts: the paper's `a`: the mean counts of the brightest sample, without background.
-        By default the photometer's effective area sets the counts.
-    realisations: draw this many, along a new dimension `realisation`.
+    Parameters
+    ----------
+    signal : xarray.DataArray
+        Free of noise, on `time`, as from `observe`.
+    photometer : Photometer or str
+        The channel, or its name in the catalogue, such as "ASIM/UV".
+    seed : int, optional
+        The same seed gives the same noise. By default one is drawn, and recorded in the attributes.
+    peak_counts : float or array_like, optional
+        The mean counts of the brightest sample, without background: the paper's *a*. By default the
+        photometer's effective area sets the counts.
+    background : float or array_like
+        In the signal's units.
+    realisations : int, optional
+        Draw this many, along a new dimension `realisation`.
 
-    The coordinate `one_count` of the result is the size of a count, which `invert` goes by.
+    Returns
+    -------
+    xarray.DataArray
+        In the signal's units. Its coordinate `one_count` is the size of a count, which `invert`
+        goes by.
     """
     channel, signal = resolve(photometer), along("signal", signal, "time")
     check_identity(signal, channel)

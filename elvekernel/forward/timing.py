@@ -17,8 +17,22 @@ from .views import views
 
 
 def ring_radius(geometry: Geometry, emission_time: Any) -> xr.DataArray:
-    """The ring's distance from its axis in km. On a flat Earth R = sqrt(c²t² + 2ctd), where d is
-    its height above the lightning."""
+    """The ring's radius as it expands.
+
+    On a flat Earth ``R = sqrt(c²t² + 2ctd)``, where d is the ring's height above the lightning.
+
+    Parameters
+    ----------
+    geometry : Geometry
+        Where the stroke, the elve and the observer are.
+    emission_time : array_like
+        Seconds from the ring's birth.
+
+    Returns
+    -------
+    xarray.DataArray
+        The ring's distance from its axis in km, on `emission_time`. NaN before the birth.
+    """
     time = time_axis("emission_time", emission_time)
     heights = {k: v for k, v in parameters(geometry).items() if k.startswith(("elve", "lightning"))}
     cases = Cases(heights)
@@ -35,9 +49,23 @@ def ring_radius(geometry: Geometry, emission_time: Any) -> xr.DataArray:
 
 
 def first_light(geometry: Geometry, *, fov_deg: Any = None) -> xr.DataArray:
-    """Seconds from the ring's birth to the first photon's arrival within the field of view.
+    """When the first photon arrives within the field of view.
 
-    On a flat Earth with no limit to the field, cτ = sqrt((D + d)² + l²) - d.
+    On a flat Earth with no limit to the field, ``cτ = sqrt((D + d)² + l²) - d``. D is the
+    observer's height above the ring, d the ring's above the lightning, and l the offset.
+
+    Parameters
+    ----------
+    geometry : Geometry
+        Where the stroke, the elve and the observer are.
+    fov_deg : float, tuple or array_like, optional
+        The full angle of a circular field of view, or a tuple (width, height) of a rectangle. A
+        list is several circles. By default there is no limit.
+
+    Returns
+    -------
+    xarray.DataArray
+        τ, in seconds from the ring's birth.
     """
     fov = field_parameter(fov_deg)
     cases = Cases(parameters(geometry) | {"fov_deg": None if isinstance(fov, tuple) else fov})
@@ -49,8 +77,22 @@ def first_light(geometry: Geometry, *, fov_deg: Any = None) -> xr.DataArray:
 
 
 def emission_limits(geometry: Geometry, time: Any) -> xr.Dataset:
-    """`t_inf` and `t_sup`: the first and last emission times, in seconds, whose light arrives at
-    each `time`. The kernel is singular at both. NaN before first light."""
+    """The first and last emission times whose light arrives at each time.
+
+    The kernel is singular at both.
+
+    Parameters
+    ----------
+    geometry : Geometry
+        Where the stroke, the elve and the observer are.
+    time : array_like
+        Arrival times, in seconds from the ring's birth.
+
+    Returns
+    -------
+    xarray.Dataset
+        `t_inf` and `t_sup` in seconds, on `time`. NaN before first light.
+    """
     times, cases = time_axis("time", time), Cases(parameters(geometry))
     within_memory("The result", 2 * cases.size * times.size, "Use fewer times or geometries")
     t_inf, t_sup = np.full((2, cases.size, times.size), np.nan)
@@ -66,9 +108,21 @@ def emission_limits(geometry: Geometry, time: Any) -> xr.Dataset:
 
 
 def source_density(source: xr.DataArray, geometry: Geometry, *, per: str) -> xr.DataArray:
-    """A whole ring's photons/s restated per "length" of the ring, or per "radian".
+    """Restate a whole ring's photons/s per length of the ring, or per radian.
 
-    These are the paper's i(t) in its equations Itau and piecewise respectively.
+    Parameters
+    ----------
+    source : xarray.DataArray
+        Photons/s on `emission_time`.
+    geometry : Geometry
+        Where the stroke, the elve and the observer are.
+    per : {"length", "radian"}
+        These give the paper's i(t) in its equations Itau and piecewise respectively.
+
+    Returns
+    -------
+    xarray.DataArray
+        In photons/(m s) or photons/(s rad).
     """
     along("source", source, "emission_time")
     factor = unit_of("The source", source.attrs.get("units"), (RATE,)).factor

@@ -25,7 +25,16 @@ from .production import (
     solve_productions,
 )
 from .rates import SHIPPED, Rates, field_grid, resolve_rates
-from .ratios import COLUMNS, LEAST_SENSITIVITY, PAIRS, Lookup, Pair, checked_pair, ratio_curve
+from .ratios import (
+    COLUMNS,
+    LEAST_FIELD,
+    LEAST_SENSITIVITY,
+    PAIRS,
+    Lookup,
+    Pair,
+    checked_pair,
+    ratio_curve,
+)
 
 EVENTS = ("elve", "halo")
 _LEAST_SIGMAS = 3.0  # of each production rate
@@ -49,9 +58,10 @@ def _pairs(pair: Any, bands: list[str], rates: xr.Dataset, halo: bool) -> tuple[
         not isinstance(p, str) or "/" in p for p in pair
     )
     pairs = list(dict.fromkeys(map(checked_pair, pair if several else [pair])))
-    for band in (band for p in pairs for band in p if band not in bands):
+    missing = [band for p in pairs for band in p if band not in bands]
+    if missing:
         raise InputError(
-            f"The pair needs {band}, and bands holds {', '.join(bands)}. Choose from those."
+            f"The pair needs {missing[0]}, and bands holds {', '.join(bands)}. Choose from those."
         )
     return pairs, several
 
@@ -118,37 +128,56 @@ def reduced_field(
 ) -> xr.Dataset:
     """The reduced electric field E/N, in Td, from the ratio of two bands' production rates.
 
-    bands: on `time` or `emission_time`, any of FPS (3,1), SPS (0,0), FNS (0,0) and all of LBH, in
-        photons/s. Their noise is `FPS_std` and so on if given, and else taken from their scatter.
-    pair: two bands, in either order; or a list of pairs or "all", which adds a dimension `pair`.
-    model: "peak", the greatest field of an uneven distribution; or "uniform".
-    altitude_km: sets the quenching. By default that which `bands` records, or 88.
-    rates: "phelps", "ist-lisbon", a BOLSIG+ file or a table.
-    compare_rates: True for the other shipped table, or any `rates`. Adds `field_other` and
-        `field_spread`, the absolute difference.
-    event: "elve" or "halo"; by default what `bands` records. LBH is unreliable in a halo.
-    decay_removed: whether the bands lack their radiative decay, as an inverted `source` does. By
-        default each band's attribute of that name says so, and without one they include it.
-    smoothing_s: width of a running mean, the same for all bands. By default three samples or
-        30 µs, whichever is less, and none for inverted or simulated bands.
-    field_range_td: where to look; by default from 30 Td to the table's end, but past 1500 Td only
-        for ratios that no lower field gives.
-    least_sensitivity: a flatter ratio gives no field.
+    Parameters
+    ----------
+    bands : xarray.Dataset
+        On `time` or `emission_time`, any of `FPS` (3,1), `SPS` (0,0), `FNS` (0,0) and all of `LBH`,
+        in photons/s. Their noise is `FPS_std` and so on if given, and else taken from their
+        scatter.
+    pair : tuple of str, list or "all"
+        Two bands, in either order. A list of pairs, or "all", adds a dimension `pair`.
+    model : {"peak", "uniform"}
+        Whether E/N is the greatest of an uneven distribution of fields, or the same everywhere.
+    altitude_km : float or array_like, optional
+        Sets the quenching. By default that which `bands` records, or 88.
+    rates : str, path-like or xarray.Dataset
+        The electrons' rate coefficients: "phelps", "ist-lisbon", a BOLSIG+ file, or a table like
+        that of `rate_table`.
+    compare_rates : bool, str, path-like or xarray.Dataset
+        True for the other shipped table, or any `rates`. Adds `field_other`, and `field_spread`,
+        the absolute difference.
+    event : {"elve", "halo"}, optional
+        By default what `bands` records. LBH is unreliable in a halo.
+    decay_removed : bool, optional
+        Whether the bands lack their radiative decay, as an inverted `source` does. By default each
+        band's attribute of that name says so, and without one they include it.
+    smoothing_s : float, optional
+        The width of a running mean, the same for all bands. By default three samples or 30 µs,
+        whichever is less, and none for inverted or simulated bands.
+    quenching : bool
+        Include the loss of excited molecules by collisions.
+    constants : Constants, optional
+        The kinetic constants, in place of the defaults.
+    field_range_td : tuple of float, optional
+        Where to look. By default from 30 Td to the table's end, but past 1500 Td only for ratios
+        that no lower field gives.
+    least_sensitivity : float
+        A ratio with a smaller d ln(ratio) / d ln(E/N) gives no field.
 
-    Returns `field`, `field_std`, the 68% interval `field_low` to `field_high`, `ratio`,
-    `ratio_std`, `sensitivity` and `status`; and the curve `model_ratio` on `model_field`.
-    Where `status` is not OK the fields are NaN. `highest_field` is the greatest of the others, and
-    `highest_is_lower_bound` is 1 if samples without a field may hide a higher one;
-    `may_be_higher` marks those samples.
+    Returns
+    -------
+    xarray.Dataset
+        `field`, `field_std`, the 68% interval `field_low` to `field_high`, `ratio`, `ratio_std`,
+        `sensitivity` and `status`; and the curve `model_ratio` on `model_field`. Where `status` is
+        not OK the fields are NaN. `highest_field` is the greatest of the others, and
+        `highest_is_lower_bound` is 1 if samples without a field may hide a higher one;
+        `may_be_higher` marks those samples.
     """
     options = {name: value for name, value in locals().items() if name not in LAZY_ARGUMENTS}
     present, table = present_bands(bands), resolve_rates(rates)
     if is_lazy(bands, altitude_km):
         options["rates"] = table
-        return blockwise(
-            partial(reduced_field, **options),
-            **lazy_arguments(bands, altitude_km),
-        )
+        return blockwise(partial(reduced_field, **options), **lazy_arguments(bands, altitude_km))
     kinetics = checked_constants(constants)
     halo = one_of("event", event or bands.attrs.get("event", "elve"), EVENTS) == "halo"
     pairs, several = _pairs(pair, present, table, halo)
@@ -164,15 +193,16 @@ def reduced_field(
         bands, names, altitude_km, kinetics, quenching, decay_removed, smoothing_s
     )
     # Without SPS the cascade cannot be taken off the light, so it is added to the theory.
-    cascades = np.round(cascade_to_b3(kinetics, solved.density)[0], 3) * ("SPS" not in names)
+    cascades = np.zeros(solved.density.shape)
+    if "SPS" not in names:  # rounded, so that cases at like altitudes share a lookup table
+        cascades = np.round(cascade_to_b3(kinetics, solved.density)[0], 3)
 
     def results(p: Pair, source: xr.Dataset) -> dict[str, Any]:
         def lookup_for(cascade: float) -> Lookup:
-            return Lookup.of(
-                *ratio_curve(p, model, source, kinetics, field_range_td, cascade), least_sensitivity
-            )
+            curve = ratio_curve(p, model, source, kinetics, field_range_td, cascade)
+            return Lookup.of(*curve, least_sensitivity)
 
-        return _read_off(solved, p, cascades * ("FPS" in p), lookup_for)
+        return _read_off(solved, p, cascades if "FPS" in p else np.zeros_like(cascades), lookup_for)
 
     found, other = [results(p, table) for p in pairs], None
     for p, values in zip(pairs, found, strict=True):
@@ -184,7 +214,7 @@ def reduced_field(
             values["field_other"] = results(p, other)["field"]
             values["field_spread"] = np.abs(values["field_other"] - values["field"])
 
-    variables, grid = {}, field_grid(30.0, table.field.values[-1], _CURVE_POINTS)
+    variables, grid = {}, field_grid(LEAST_FIELD, table.field.values[-1], _CURVE_POINTS)
     for name in found[0]:
         units = "1" if name in _NUMBERS else "Td"
         details = status_attributes() if name == "status" else {"units": units}
@@ -205,7 +235,7 @@ def reduced_field(
     }
     details = provenance(
         model=model,
-        event=EVENTS[halo],
+        event="halo" if halo else "elve",
         rates=table.attrs.get("rates"),
         fns_cross_section=table.attrs.get("fns_cross_section"),
         least_sensitivity=least_sensitivity,

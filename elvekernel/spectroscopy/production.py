@@ -13,7 +13,7 @@ from .._core.labels import Cases, along, parameter, provenance, time_coordinate
 from .._core.lazy import blockwise, is_lazy
 from .._core.tables import air_density
 from .._core.units import FLUX, RATE, time_axis, unit_of
-from ..bands import BANDS, Constants, cascade_to_b3, checked_constants, e_state_rates
+from ..bands import BANDS, Constants, cascade_to_b3, checked_constants, e_state_rates, without_air
 from ..errors import ElveWarning, InputError
 from ..kernels.jit import Floats
 from ..kernels.spectroscopy.band_ratios import relax
@@ -21,6 +21,9 @@ from .smoothing import derivative_matrix, scatter, smoothing_matrix
 
 _SMOOTHING_SAMPLES, _LONGEST_SMOOTHING = 3, 30e-6
 _ELVE_ALTITUDE = 88.0
+# The rates of N2(E) are uncertain severalfold, so what its cascade leaves must stand well clear.
+_E_STATE_MARGIN = 20
+_ARRAYS = 30  # of the light's size that are held at once, about
 LAZY_ARGUMENTS = ("bands", "altitude_km")
 
 
@@ -129,16 +132,14 @@ def solve_productions(
     time = time_axis(axis, along(names[0], bands[names[0]], axis)[axis], 3)
     altitude = parameter("altitude_km", _altitude(bands, altitude_km), 30, 150, "Give it in km.")
     cases = Cases({"altitude_km": altitude}, *(bands[name] for name in names))
-    within_memory("The production rates", 30 * cases.size * time.size, "Use fewer cases")
-    density = air_density(cases.flat(altitude))[:, None] * quenching
+    within_memory("The production rates", _ARRAYS * cases.size * time.size, "Use fewer cases")
+    heights = cases.flat(altitude)
+    density = (air_density(heights) if quenching else without_air(heights))[:, None]
     removed = {name: _decay_is_removed(bands[name], axis, decay_removed) for name in names}
     if smoothing_s is None:
         exact = all(removed[name] or bands[name].attrs.get("noise_free") for name in names)
-        smoothing_s = (
-            0.0
-            if exact
-            else min(_SMOOTHING_SAMPLES * float(np.median(np.diff(time))), _LONGEST_SMOOTHING)
-        )
+        sample = float(np.median(np.diff(time)))
+        smoothing_s = 0.0 if exact else min(_SMOOTHING_SAMPLES * sample, _LONGEST_SMOOTHING)
     mean = smoothing_matrix(
         time, number("smoothing_s", smoothing_s, 0.0, 1.0, "Give it in seconds.")
     )
@@ -149,11 +150,8 @@ def solve_productions(
         light, std, unit = _light(bands, name, axis, cases)
         units.add(unit)
         state = getattr(constants, name)
-        loss, n, std = (
-            state.loss_rate(density),
-            light / state.band_rate_hz,
-            std / state.band_rate_hz,
-        )
+        loss = state.loss_rate(density)
+        n, std = light / state.band_rate_hz, std / state.band_rate_hz
         lost = loss * (n @ mean.T)
         if removed[name]:  # the errors of neighbouring cells of an inversion go together
             found[name] = Production(lost, (loss * (std @ mean.T)) ** 2, np.abs(lost))
@@ -177,8 +175,7 @@ def solve_productions(
         relax(
             time, np.ascontiguousarray(chi * into_c.rate), (loss + chi * transfer).ravel(), stored
         )
-        # Its rates are uncertain severalfold, so what it leaves must stand well clear of it.
-        gross = into_c.gross + 20 * np.abs(transfer * stored)
+        gross = into_c.gross + _E_STATE_MARGIN * np.abs(transfer * stored)
         found["SPS"] = Production(into_c.rate - transfer * stored, into_c.variance, gross)
         if "FPS" in found:
             (share, own), into_b = cascade_to_b3(constants, density), found["FPS"]
@@ -205,10 +202,36 @@ def production_rates(
     quenching: bool = True,
     constants: Constants | None = None,
 ) -> xr.Dataset:
-    """Excitations per second of each band's upper levels by electron impact, with their `_std`.
+    """The rate at which electron impact excites each band's upper levels, from its light.
 
-    S = dn/dt + (A + QN) n - cascades, where n is the light over the band's Einstein coefficient.
-    FPS needs SPS for the cascade from N2(C). The arguments are those of `reduced_field`.
+    ``S = dn/dt + (A + QN) n - cascades``, where n is the light over the band's Einstein
+    coefficient, and A + QN is the loss by radiation and quenching. FPS needs SPS, for the cascade
+    from N2(C).
+
+    Parameters
+    ----------
+    bands : xarray.Dataset
+        On `time` or `emission_time`, any of `FPS` (3,1), `SPS` (0,0), `FNS` (0,0) and all of `LBH`,
+        in photons/s. Their noise is `FPS_std` and so on if given, and else taken from their
+        scatter.
+    altitude_km : float or array_like, optional
+        Sets the quenching. By default that which `bands` records, or 88.
+    decay_removed : bool, optional
+        Whether the bands lack their radiative decay, as an inverted `source` does. By default each
+        band's attribute of that name says so, and without one they include it.
+    smoothing_s : float, optional
+        The width of a running mean, the same for all bands. By default three samples or 30 µs,
+        whichever is less, and none for inverted or simulated bands.
+    quenching : bool
+        Include the loss of excited molecules by collisions.
+    constants : Constants, optional
+        The kinetic constants, in place of the defaults.
+
+    Returns
+    -------
+    xarray.Dataset
+        Excitations per second under each band's name, with their standard deviations as `FPS_std`
+        and so on.
     """
     options = {name: value for name, value in locals().items() if name not in LAZY_ARGUMENTS}
     names = present_bands(bands)
@@ -218,14 +241,9 @@ def production_rates(
         raise InputError(
             "FPS is fed by the state that emits SPS. Give SPS too, or use reduced_field."
         )
+    kinetics = checked_constants(constants)
     solved = solve_productions(
-        bands,
-        names,
-        altitude_km,
-        checked_constants(constants),
-        quenching,
-        decay_removed,
-        smoothing_s,
+        bands, names, altitude_km, kinetics, quenching, decay_removed, smoothing_s
     )
     variables = {}
     for name, production in solved.bands.items():

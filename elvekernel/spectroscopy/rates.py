@@ -24,7 +24,9 @@ UNITS = dict.fromkeys([*STATES, "ionisation", "attachment"], "m3 s-1") | {"mobil
 # What the 18.8 eV cross section stands for: the 391.4 nm band's emission, or all of N2+(B).
 _FNS_MEANINGS = ("emission", "state")
 SHIPPED = {"phelps": "emission", "ist-lisbon": "state"}
-_PHELPS_THRESHOLDS = {7.35, 7.36, 11.03}
+_PHELPS_THRESHOLDS = {7.35, 7.36, 11.03}  # eV, of N2(B), (W) and (C)
+_IMPOSSIBLE_RATE = 1e-10  # m³/s; even elastic collisions stay far below it
+_STILL_AIR = 0.03  # a difference in the share of N2 that admits both 78% and 80%
 # Where the shipped tables end, far above the fields of elves and halos. Every resampling of a table
 # is laid out for this range, and a table that goes further gets more points, not coarser ones.
 USUAL_TOP_TD = 1500.0
@@ -40,10 +42,19 @@ def _dataset(field: Floats, columns: Mapping[str, Floats], **details: object) ->
 
 
 def rate_table(name: str = "phelps") -> xr.Dataset:
-    """A shipped table for air, "phelps" or "ist-lisbon", on `field` from 0.1 to 1500 Td.
+    """A shipped table of electron rate coefficients in air, against E/N.
 
-    `k_B`, `k_C`, `k_a`, `k_E` and `k_N2pB` excite those states of N2, per N2 molecule. `ionisation`
-    and two-body `attachment` are per molecule of air. `mobility` is times the air's density.
+    Parameters
+    ----------
+    name : {"phelps", "ist-lisbon"}
+        The set of cross sections that it was computed from.
+
+    Returns
+    -------
+    xarray.Dataset
+        On `field`, from 0.1 to 1500 Td. `k_B`, `k_C`, `k_a`, `k_E` and `k_N2pB` excite those states
+        of N2, per N2 molecule. `ionisation` and two-body `attachment` are per molecule of air.
+        `mobility` is times the air's density.
     """
     field, *columns = shipped_table(f"rates_{one_of('rates', name, SHIPPED)}.csv").values()
     named = dict(zip(UNITS, columns, strict=True))
@@ -166,15 +177,16 @@ def read_bolsig(
                 f"{path}: {key} is not at the same fields as the rest. The file is cut short: "
                 "export it again."
             )
-    for key in (key for key, (_, values) in swarm.rates.items() if values.max() > 1e-10):
-        raise InputError(
-            f"{path}: {key} reaches {swarm.rates[key][1].max():g} m³/s, which no rate does. The "
-            "file is cut short or in other units: export it again."
-        )
+    for key, (_, values) in swarm.rates.items():
+        if values.max() > _IMPOSSIBLE_RATE:
+            raise InputError(
+                f"{path}: {key} reaches {values.max():g} m³/s, which no rate does. The file is "
+                "cut short or in other units: export it again."
+            )
     if fns_cross_section is None:
         fns_cross_section = _guess_fns_meaning(path, swarm, chosen.get("k_N2pB"))
     _warn_of_error_codes(path, swarm)
-    if abs(swarm.fractions.get("N2", N2_FRACTION) - N2_FRACTION) > 0.03:
+    if abs(swarm.fractions.get("N2", N2_FRACTION) - N2_FRACTION) > _STILL_AIR:
         message = f"{path} is for a gas with {swarm.fractions['N2']:.0%} N2, not for air."
         warnings.warn(message, ElveWarning, stacklevel=2)
     columns = {name: swarm.rates[key][1] for name, key in chosen.items()} | _transport(swarm, field)
@@ -203,10 +215,8 @@ def resolve_rates(rates: Rates) -> xr.Dataset:
         raise InputError(
             "rates has no dimension 'field'. Give a result of rate_table or read_bolsig."
         )
-    if (
-        increasing("The rate table's field", rates.field, 4)[0] <= 0
-        or rates.field.attrs.get("units") != "Td"
-    ):
+    field = increasing("The rate table's field", rates.field, 4)
+    if field[0] <= 0 or rates.field.attrs.get("units") != "Td":
         raise InputError(
             "The rate table's field must be positive, with the units 'Td'. Convert it."
         )

@@ -22,8 +22,11 @@ MODELS = ("peak", "uniform")
 PAIRS: tuple[Pair, ...] = tuple(itertools.combinations(("FNS", "SPS", "FPS", "LBH"), 2))
 COLUMNS = {"FPS": "k_B", "SPS": "k_C", "FNS": "k_N2pB", "LBH": "k_a"}
 LEAST_SENSITIVITY = 0.5  # below it, an error of 10% in the ratio moves the field by over 20%
-_LEAST_FIELD, _LEAST_RATE = 30.0, 1e-25  # Td and m³/s; lower ones depend on the solver's grid
-_POINTS, _ROWS = 2000, 4096
+LEAST_FIELD, _LEAST_RATE = 30.0, 1e-25  # Td and m³/s; lower ones depend on the solver's grid
+_POINTS, _ROWS = 2000, 4096  # of a ratio's curve, and of the table of its inverse
+_INTEGRAL_START = 10.0  # Td; weaker fields excite next to nothing
+_SETTLED = 1.1  # times the first field: nearer to it, the integrals depend on where they start
+_LEAST_POINTS = 10  # that make a usable curve
 
 
 def checked_pair(pair: Any) -> Pair:
@@ -63,7 +66,7 @@ def ratio_curve(
     cascade: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """Fields and their ratios. `cascade` times the production of SPS is added to that of FPS."""
-    field = field_grid(max(rates.field.values[0], 10.0), rates.field.values[-1], _POINTS)
+    field = field_grid(max(rates.field.values[0], _INTEGRAL_START), rates.field.values[-1], _POINTS)
     productions, usable = [], np.ones(field.size, bool)
     for band in pair:
         rate = _level_coefficient(band, rates, constants, field)
@@ -72,9 +75,9 @@ def ratio_curve(
         usable &= rate > _LEAST_RATE
         if one_of("model", model, MODELS) == "peak":
             rate = np.r_[0.0, np.cumsum(0.5 * (rate[1:] + rate[:-1]) * np.diff(field))]
-            usable &= field > 1.1 * field[0]
+            usable &= field > _SETTLED * field[0]
         productions.append(rate)
-    low, high = _LEAST_FIELD, np.inf
+    low, high = LEAST_FIELD, np.inf
     if field_range_td is not None:
         if np.shape(field_range_td) != (2,):
             raise InputError(
@@ -82,7 +85,7 @@ def ratio_curve(
             )
         low, high = (number("field_range_td", limit, 0.0) for limit in field_range_td)
     usable &= (field >= low) & (field <= high)
-    if usable.sum() < 10:
+    if usable.sum() < _LEAST_POINTS:
         raise InputError(
             f"The rate table has no rates for {'/'.join(pair)} between {low:g} and {high:g} Td. "
             "Widen field_range_td, or use a table that reaches higher fields."
@@ -144,13 +147,28 @@ def production_ratio(
     rates: Rates = "phelps",
     constants: Constants | None = None,
 ) -> xr.DataArray:
-    """The ratio of two bands' production rates by electron impact, on `field` in Td.
+    """The ratio of two bands' production rates by electron impact, against E/N.
 
-    model: "uniform", k1/k2 (the paper's eq. equality); or "peak", ∫k1 dE / ∫k2 dE up to the
-        peak field (eq. production_ratio).
+    Parameters
+    ----------
+    pair : tuple of str, or str
+        The numerator's and the denominator's band, as ("FNS", "SPS") or "FNS/SPS".
+    model : {"peak", "uniform"}
+        "uniform" is k1/k2, of the rate coefficients (the paper's eq. equality). "peak" is ∫k1 dE /
+        ∫k2 dE up to the peak field (eq. production_ratio).
+    rates : str, path-like or xarray.Dataset
+        The electrons' rate coefficients: "phelps", "ist-lisbon", a BOLSIG+ file, or a table like
+        that of `rate_table`.
+    constants : Constants, optional
+        The kinetic constants, in place of the defaults.
+
+    Returns
+    -------
+    xarray.DataArray
+        The ratio, on `field` in Td.
     """
     bands, table = checked_pair(pair), resolve_rates(rates)
-    whole = _LEAST_FIELD, table.field.values[-1]
+    whole = LEAST_FIELD, table.field.values[-1]
     field, ratio = ratio_curve(bands, model, table, checked_constants(constants), whole)
     details = provenance(
         units="1", pair="/".join(bands), model=model, rates=table.attrs.get("rates")
@@ -170,10 +188,33 @@ def field_from_ratio(
     field_range_td: tuple[float, float] | None = None,
     least_sensitivity: float = LEAST_SENSITIVITY,
 ) -> xr.Dataset:
-    """The inverse of `production_ratio`, for ratios of any shape.
+    """E/N from ratios of production rates: the inverse of `production_ratio`.
 
-    Returns `field` in Td, `sensitivity` d ln(ratio) / d ln(E/N), and `status`. The ratios are of
-    production rates; `reduced_field` starts from light, and explains the options.
+    To start from light, use `reduced_field`.
+
+    Parameters
+    ----------
+    ratio : array_like or xarray.DataArray
+        Of production rates, in any shape.
+    pair : tuple of str, or str
+        The numerator's and the denominator's band, as ("FNS", "SPS") or "FNS/SPS".
+    model : {"peak", "uniform"}
+        Whether E/N is the greatest of an uneven distribution of fields, or the same everywhere.
+    rates : str, path-like or xarray.Dataset
+        The electrons' rate coefficients: "phelps", "ist-lisbon", a BOLSIG+ file, or a table like
+        that of `rate_table`.
+    constants : Constants, optional
+        The kinetic constants, in place of the defaults.
+    field_range_td : tuple of float, optional
+        Where to look. By default from 30 Td to the table's end, but past 1500 Td only for ratios
+        that no lower field gives.
+    least_sensitivity : float
+        A ratio with a smaller d ln(ratio) / d ln(E/N) gives no field.
+
+    Returns
+    -------
+    xarray.Dataset
+        `field` in Td; `sensitivity`, which is d ln(ratio) / d ln(E/N); and `status`.
     """
     bands, table = checked_pair(pair), resolve_rates(rates)
     curve = ratio_curve(bands, model, table, checked_constants(constants), field_range_td)
@@ -185,11 +226,9 @@ def field_from_ratio(
         dask="parallelized",
         keep_attrs="drop_conflicts",
     )
-    field.attrs, sensitivity.attrs, status.attrs = (
-        {"units": "Td"},
-        {"units": "1"},
-        status_attributes(),
-    )
+    field.attrs = {"units": "Td"}
+    sensitivity.attrs = {"units": "1"}
+    status.attrs = status_attributes()
     return xr.Dataset(
         {"field": field, "sensitivity": sensitivity, "status": status},
         attrs=provenance(pair="/".join(bands), model=model, rates=table.attrs.get("rates")),

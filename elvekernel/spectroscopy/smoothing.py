@@ -11,6 +11,9 @@ from ..kernels.jit import Floats
 
 _SCATTER_WINDOW = 31
 _MEDIAN_OF_NORMAL = 0.6745  # of its absolute value
+# A fourth difference has the weights 1, -4, 6, -4, 1: the middle one, and the sum of their squares.
+_MIDDLE_WEIGHT, _VARIANCE_GAIN = 6, 70.0
+_STANDS_OUT = 5  # standard deviations
 
 
 def derivative_matrix(time: Floats) -> Any:
@@ -49,5 +52,6 @@ def scatter(values: Floats) -> Floats:
     ceiling = np.fmax.reduce(rough, axis=1, keepdims=True)
     filled = np.where(np.isnan(rough), ceiling, rough)
     typical = median_filter(filled, (1, _SCATTER_WINDOW), mode="mirror")
-    typical /= _MEDIAN_OF_NORMAL * np.sqrt(70.0)
-    return np.where(rough / 6 > 5 * typical, rough / 6, typical)
+    typical /= _MEDIAN_OF_NORMAL * np.sqrt(_VARIANCE_GAIN)
+    lone_height = rough / _MIDDLE_WEIGHT
+    return np.where(lone_height > _STANDS_OUT * typical, lone_height, typical)

@@ -37,8 +37,9 @@ def _channel(given: Any) -> Photometer:
         return photometer(figures.pop("name", ""), **figures)
     for key in figures:
         one_of("photometer figure", key, [field.name for field in fields(Photometer)])
-    for key in sorted({"fov_deg", "sample_rate_hz"} - set(figures)):
-        raise InputError(f"The photometer of band {figures['band']} has no {key}. Give it.")
+    for key in ("fov_deg", "sample_rate_hz"):
+        if key not in figures:
+            raise InputError(f"The photometer of band {figures['band']} has no {key}. Give it.")
     return Photometer(**figures)
 
 
@@ -51,11 +52,13 @@ def _checked(name: str, value: Any) -> tuple[Any, Any]:
         )
         return group, "+".join(channel.name for channel in group)
     if name in ("earth", "method"):
-        return (one_of(name, value, METHODS if name == "method" else geometry.EARTHS),) * 2
+        word = one_of(name, value, METHODS if name == "method" else geometry.EARTHS)
+        return word, word
     if name == "fov_deg":
         field = checked_field(value)
         return field, field if isinstance(field, float) else "x".join(map(str, field or ["none"]))
-    return (number(name, value, *_LIMITS.get(name, ())),) * 2
+    checked = number(name, value, *_LIMITS.get(name, ()))
+    return checked, checked
 
 
 def channels_of(values: Mapping[str, Any]) -> list[Photometer]:
@@ -93,8 +96,11 @@ def _listed(cases: Any, given: dict[str, Any]) -> dict[str, tuple[str, list[Any]
         if default is not None and _spread(name, default)[0]:
             raise InputError(f"{name} is an axis, and is also set by a case. Choose one of them.")
         values = [case.get(name, default) for case in cases]
-        for k in (k for k, value in enumerate(values) if value is None):
-            raise InputError(f"Case {k} has no {name}, and others do. Give it one, or a default.")
+        for k, value in enumerate(values):
+            if value is None:
+                raise InputError(
+                    f"Case {k} has no {name}, and others do. Give it one, or a default."
+                )
         columns[name] = "case", values
     return columns | {"case": ("case", list(range(len(cases))))}
 
@@ -105,15 +111,17 @@ def make_grid(
     """`given` holds the keywords in `AXES`, and `source_axes` the labels of the user's sources."""
     spread: dict[str, Any] = {k: _spread(k, v) for k, v in given.items() if v is not None}
     spread |= {} if cases is None else _listed(cases, given)
-    for name in (n for n in ("photometer", "offset_km", "observer_altitude_km") if n not in spread):
-        raise InputError(f"The sweep has no {name}. Give a value or a list.")
-    for name in set(source_axes) & {*spread, "realisation", "time"}:
-        raise InputError(f"The source has the dimension {name}, which is the sweep's. Rename it.")
+    for name in ("photometer", "offset_km", "observer_altitude_km"):
+        if name not in spread:
+            raise InputError(f"The sweep has no {name}. Give a value or a list.")
+    for name in source_axes:
+        if name in (*spread, "realisation", "time"):
+            raise InputError(
+                f"The source has the dimension {name}, which is the sweep's. Rename it."
+            )
     spread |= {dim: (dim, list(labels)) for dim, labels in source_axes.items()}
-    spread["realisation"] = (
-        "realisation",
-        list(range(whole_number("realisations", realisations, 1, MOST_VALUES))),
-    )
+    count = whole_number("realisations", realisations, 1, MOST_VALUES)
+    spread["realisation"] = "realisation", list(range(count))
     for name, value in given.items():  # the labels of a dimension that has another name
         dim = spread.get(name, (None,))[0]
         if isinstance(value, xr.DataArray) and dim in value.coords and dim not in spread:
@@ -128,7 +136,8 @@ def make_grid(
             _checked(name, v) if name in AXES and name not in source_axes else (v, v)
             for v in values
         ]
-        parameters[name] = Parameter.of(name, dim, *map(list, zip(*pairs, strict=True)))
+        labels = [label for _, label in pairs]
+        parameters[name] = Parameter.of(name, dim, [value for value, _ in pairs], labels)
     grid = Grid(parameters)
     for name, p in parameters.items():
         if p.dim and (

@@ -71,8 +71,11 @@ def read_config(path: Path) -> tuple[dict[str, Any], list[Path]]:
         """From a file's name, or a table with `file` and the reader's keywords."""
         options = dict(given) if isinstance(given, dict) else {"file": given}
         inputs.append(located(key, options.pop("file", None)))
-        for name in set(options) - set(allowed):
-            raise InputError(f"{path} has the unknown key {key}.{name}. {suggest(name, allowed)}")
+        for name in options:
+            if name not in allowed:
+                raise InputError(
+                    f"{path} has the unknown key {key}.{name}. {suggest(name, allowed)}"
+                )
         return reader(inputs[-1], **options)
 
     layout = ("units", "delimiter", "decimal", "encoding", "sheet")

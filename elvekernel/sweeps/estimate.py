@@ -15,14 +15,18 @@ from .plan import Plan
 from .store import Block
 
 _BLOCKS, _SECONDS = 8, 2.0  # that are sampled at most
+_COARSE_CELL_KM, _COARSE_SPEED_UP = (
+    0.5,
+    8.0,
+)  # cells of twice the size take an eighth of the updates
 
 
 def _simulation_time() -> float:
-    """Cells of twice the size take an eighth of the updates."""
-    simulate_elve(Stroke(200), cell_km=0.5, duration_s=2e-5, progress=False)
+    """Of one default run, from a coarse one. A very short one comes first, to compile."""
+    simulate_elve(Stroke(200), cell_km=_COARSE_CELL_KM, duration_s=2e-5, progress=False)
     start = time.perf_counter()
-    simulate_elve(Stroke(200), cell_km=0.5, progress=False)
-    return 8.0 * (time.perf_counter() - start)
+    simulate_elve(Stroke(200), cell_km=_COARSE_CELL_KM, progress=False)
+    return _COARSE_SPEED_UP * (time.perf_counter() - start)
 
 
 def estimate(plan: Plan, pending: list[Block], runs: list[Run], workers: int) -> xr.Dataset:

@@ -50,7 +50,10 @@ def expand_range(name: str, given: Mapping[str, Any]) -> list[float]:
 
 def digest(value: Any) -> int:
     """64 bits that stand for a number or a text, on any machine."""
-    text = repr(float(value) + 0.0) if isinstance(value, int | float | np.number) else str(value)
+    if isinstance(value, int | float | np.number):
+        text = "0.0" if value == 0 else repr(float(value))  # -0.0 is the same case as 0.0
+    else:
+        text = str(value)
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
 
 
@@ -119,9 +122,10 @@ class Grid:
         for dim, size in reversed(self.sizes.items()):
             room = max(min(cases, most_costly) if dim in dims else cases, 1)
             shape.append(math.ceil(size / math.ceil(size / room)))
-            cases = cases // size
-            most_costly //= size if dim in dims else 1
-            cases *= shape[-1] == size
+            is_whole = shape[-1] == size  # once one dimension is cut, the outer ones go singly
+            cases = cases // size if is_whole else 0
+            if dim in dims:
+                most_costly //= size
         return tuple(reversed(shape))
 
     def blocks(self, chunks: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:

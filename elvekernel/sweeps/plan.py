@@ -29,7 +29,9 @@ from .lights import Given, Modelled, described
 from .outputs import NEED_COUNTS, OUTPUTS, Step, chosen_outputs
 
 _BEFORE, _AFTER = 1e-3, 3e-4  # of background on either side of a record's light
-_LIFETIMES = 7.0
+_LIFETIMES = 7.0  # of the radiative decay, which leave a thousandth of the light
+_LONGEST_DECAY = 3e-3  # seconds of it that are recorded
+_SPARE_SAMPLES = 3  # for rounding to the clock, and the last exposure
 
 
 @dataclass(frozen=True)
@@ -66,16 +68,13 @@ class Plan:
         else:
             duration = max(self.lights.duration, self.cells.size * self.cells.width)
             first, last = (float(t[0]) for t in view.arrival_spans(np.array([0.0, duration])))
-            last = max(last, first + self.volume * self.lights.duration)
-            dark = last + min(_LIFETIMES / rate, 3e-3)
+            last = max(last, first + self.lights.duration if self.volume else first)
+            dark = last + min(_LIFETIMES / rate, _LONGEST_DECAY)
         if math.isnan(first):
             return first, rate, np.arange(0)
-        end = (dark + _AFTER) * channel.sample_rate_hz + 3
-        return (
-            first,
-            rate,
-            np.arange(math.floor((first - _BEFORE) * channel.sample_rate_hz), int(end)),
-        )
+        start = math.floor((first - _BEFORE) * channel.sample_rate_hz)
+        end = int((dark + _AFTER) * channel.sample_rate_hz + _SPARE_SAMPLES)
+        return first, rate, np.arange(start, end)
 
     def axes(self) -> dict[str, Floats]:
         """The time axes that the outputs use."""
@@ -177,8 +176,11 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
     volume = emitter == "volume"
     if isinstance(lights, Given):
         stated = [k for k in STROKE if k in grid.parameters and k not in own_axes]
-        for name in stated + [k for k in ("stroke", "atmosphere") if keywords[k] is not None]:
-            raise InputError(f"source replaces the model, so {name} has no effect. Leave one out.")
+        stated += [k for k in ("stroke", "atmosphere") if keywords[k] is not None]
+        if stated:
+            raise InputError(
+                f"source replaces the model, so {stated[0]} has no effect. Leave one out."
+            )
         if volume and lights.event is None:
             raise InputError(
                 "emitter='volume' needs a simulated event as source. Give one, or 'ring'."
@@ -190,19 +192,16 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
             "rise_time_s": not isinstance(lights.stroke.waveform, str),
             "ionosphere_height_km": lights.atmosphere.electron_density is not None,
         }
-        for name in (
-            name
-            for name, unused in replaced.items()
-            if unused and (keywords[name] is not None or grid.parameters[name].dim)
-        ):
-            raise InputError(f"{name} has no effect beside a sampled curve. Leave one of them out.")
+        for name, unused in replaced.items():
+            if unused and (keywords[name] is not None or grid.parameters[name].dim):
+                raise InputError(
+                    f"{name} has no effect beside a sampled curve. Leave one of them out."
+                )
 
     groups, methods = _check_views(grid, lights), set(grid.parameters["method"].values)
     unknown = [c.name for group in groups for c in group if c.effective_area_m2 is None]
-    counted, grouped = (
-        "peak_counts" in grid.parameters or not unknown,
-        any(len(g) > 1 for g in groups),
-    )
+    counted = "peak_counts" in grid.parameters or not unknown
+    grouped = any(len(group) > 1 for group in groups)
     outputs = chosen_outputs(
         keywords["outputs"],
         counted=counted,
@@ -225,11 +224,8 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
     if duration is None:
         duration = DEFAULT_DURATION if lights.is_halo else max(lights.duration, DEFAULT_DURATION)
     cells = Cells.checked(number("emission_step_s", keywords["emission_step_s"]), duration, 0.0)
-    options, rank, smoothing = (
-        pulse_options(keywords["threshold_sigma"], None, True),
-        keywords["rank"],
-        keywords["smoothing"],
-    )
+    options = pulse_options(keywords["threshold_sigma"], None, True)
+    rank, smoothing = keywords["rank"], keywords["smoothing"]
     if len(methods) > 1:  # each takes its own option
         own = {"poisson": ("discrepancy", smoothing), "hanson": (rank, 1.0)}
     else:
@@ -253,16 +249,16 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
     content = repr([details, outputs, axes, grid.parameters["photometer"].values])
     details["sweep_digest"] = hashlib.sha256(content.encode()).hexdigest()[:32]
     plan = Plan(
-        grid,
-        lights,
-        volume,
-        outputs,
-        settings,
-        cells,
-        details["blind"],
-        details["cosine"],
-        details["seed"],
-        details,
+        grid=grid,
+        lights=lights,
+        volume=volume,
+        outputs=outputs,
+        settings=settings,
+        cells=cells,
+        blind=details["blind"],
+        cosine=details["cosine"],
+        seed=details["seed"],
+        details=details,
     )
     timed = any(OUTPUTS[name].axis == "time" for name in outputs)
     return replace(plan, time=_waveform_times(plan)) if timed else plan

@@ -27,15 +27,19 @@ from .plan import Plan, make_plan
 from .store import Destination, in_memory, locked_store, store_path, survey
 
 _CASES, _VIEWS, _BYTES = 2500, 50, 2**24  # in a block: about a second's work
-_LEAST_BLOCKS = 8
+_SLOW_VIEWS = 10  # in a block, where each view takes a whole emitting volume
+_LEAST_BLOCKS = 8  # so that a small sweep still keeps the workers busy
+_LEAST_CASES = 250  # in a block, to be worth its setting up
 
 
 def _chunk_shape(plan: Plan, chunk_cases: int | None) -> tuple[int, ...]:
     if chunk_cases is not None:
         return plan.grid.chunk_shape(whole_number("chunk_cases", chunk_cases, 1, 10**5), (), 1)
-    cases = min(_CASES, _BYTES // plan.case_bytes, max(plan.grid.size // _LEAST_BLOCKS, 250))
+    cases = min(
+        _CASES, _BYTES // plan.case_bytes, max(plan.grid.size // _LEAST_BLOCKS, _LEAST_CASES)
+    )
     slow = plan.volume or Step.CURRENT in plan.steps
-    return plan.grid.chunk_shape(cases, VIEW, _VIEWS // 5 if slow else _VIEWS)
+    return plan.grid.chunk_shape(cases, VIEW, _SLOW_VIEWS if slow else _VIEWS)
 
 
 def _fill(
@@ -104,30 +108,85 @@ def sweep(
     progress: bool | None = None,
     dry_run: bool = False,
 ) -> xr.Dataset:
-    """Run stroke → source → signal → noise → inversion for every case of a grid (docs/sweeps.md).
+    """Run stroke → source → signal → noise → inversion for every case of a grid.
+
+    See docs/sweeps.md.
 
     Each keyword from `photometer` to `method` takes a value, or makes an axis of a list or of a
-    range such as {"start": 0, "stop": 200, "step": 50}. DataArrays on one dimension go together.
+    range: ``{"start": 0, "stop": 200, "step": 50}`` or ``{"start": 50, "stop": 400, "num": 8,
+    "log": True}``. DataArrays on one dimension go together. `photometer`, `offset_km` and
+    `observer_altitude_km` are needed, and so is `peak_current_ka` or `source`.
 
-    photometer: a name or a Photometer. Names joined by "+" are observed together, which gives E/N.
-    fov_deg, sample_rate_hz, effective_area_m2: in place of the photometer's.
-    peak_counts: the noise level, as in `add_noise`; by default the effective area sets it.
-    background_counts: the mean background of a sample.
-    cases: a list of mappings of such keywords, along a dimension `case`.
-    seed: with a case's own values, it fixes that case's noise, whatever the rest of the grid.
-    source: a ring's photons/s, or a simulated event, in place of the strokes.
-    stroke, atmosphere: a Stroke and an Atmosphere, or their keywords, for all that is no axis.
-    emitter: make the signal from the thin "ring" or from the whole "volume". By default an
-        elve is a ring. A halo is always a volume, and is not inverted.
-    outputs: names, or the groups "summary", "forward", "waveforms" and "current".
-    blind: fit the birth time and the background, as for a real recording.
-    rank, smoothing, emission_step_s, emission_duration_s, threshold_sigma, cosine: as for `invert`.
-    store: a Zarr folder that results stream to. The same call resumes it. The result is then lazy.
-    workers: local threads. By default dask's current client is used, or else one for each core.
-    client: a dask.distributed Client.
-    chunk_cases: about how many cases make a task, and a chunk of the store.
-    progress: show a bar with the time left; by default on a terminal only.
-    dry_run: return only `cases`, `simulations`, `size_bytes` and `estimated_time_s`.
+    Parameters
+    ----------
+    photometer : str or Photometer
+        Names joined by "+" are observed together, which gives E/N.
+    offset_km, observer_altitude_km : float
+        As in `Geometry`.
+    peak_current_ka : float
+        Of the stroke.
+    elve_altitude_km, lightning_altitude_km : float
+        As in `Geometry`. They place the thin ring, and do not change its source.
+    earth : {"flat", "sphere"}
+        As in `Geometry`.
+    tilt_deg, azimuth_deg, roll_deg, min_tangent_altitude_km : float, optional
+        As in `Geometry`.
+    fov_deg, sample_rate_hz, effective_area_m2 : float, optional
+        In place of the photometer's. A tuple as `fov_deg` is one rectangle.
+    rise_time_s, ionosphere_height_km : float, optional
+        In place of those of `stroke` and `atmosphere`.
+    peak_counts : float, optional
+        The noise level, as in `add_noise`. By default the effective area sets it.
+    background_counts : float
+        The mean background of a sample.
+    method : {"poisson", "hanson"}
+        "poisson" is a smooth non-negative likelihood fit, and "hanson" is the paper's method.
+    realisations : int
+        Draws of the noise for each combination.
+    cases : list of mapping, optional
+        Chosen combinations of the keywords above, along a dimension `case`.
+    seed : int
+        With a case's own values, it fixes that case's noise, whatever the rest of the grid.
+    source : xarray.DataArray or xarray.Dataset, optional
+        A ring's photons/s, or a simulated event, in place of the strokes.
+    stroke, atmosphere : Stroke, Atmosphere or mapping, optional
+        These objects or their keywords, for all that is no axis.
+    emitter : {"ring", "volume"}, optional
+        Make the signal from the thin ring, or from the whole emitting volume. By default an elve is
+        a ring. A halo is always a volume, and is not inverted.
+    outputs : str or list of str
+        Names of variables, or the groups "summary", "forward", "waveforms" and "current".
+    blind : bool
+        Fit the birth time and the background, as for a real recording.
+    rank : {"discrepancy", "gcv"} or int
+        For "hanson": how many singular values to keep; see `truncated_svd`.
+    smoothing : float
+        For "poisson": a factor on the automatic regularisation.
+    emission_step_s, emission_duration_s : float
+        The width of the source's cells, and how long they last, as in `invert`.
+    threshold_sigma : float
+        How many standard deviations a pulse must stand above the background; see `find_pulses`.
+    cosine : bool
+        Weigh light by the cosine of its angle to a flat detector's normal.
+    store : str or path-like, optional
+        A Zarr folder that results stream to. The same call resumes it. The result is then lazy.
+    workers : int, optional
+        Local threads. By default dask's current client is used, or else one for each core.
+    client : distributed.Client, optional
+        The dask cluster to run on.
+    chunk_cases : int, optional
+        About how many cases make a task, and a chunk of the store.
+    progress : bool, optional
+        Show a bar with the time left. By default on a terminal only.
+    dry_run : bool
+        Return only `cases`, `simulations`, `size_bytes` and `estimated_time_s`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The outputs and `status`, with a dimension for each axis, and `realisation`. The summary
+        includes `detected`, `signal_to_noise` and `source_error`, the relative L2 error of the
+        fitted source.
     """
     plan = make_plan(dict(locals()))
     runs = plan.lights.needed(plan.grid) if isinstance(plan.lights, Modelled) else {}

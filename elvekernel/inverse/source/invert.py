@@ -95,26 +95,63 @@ def invert(
 ) -> xr.Dataset:
     """Fit the photons/s that the ring emitted, before their radiative decay.
 
-    signal: a recording on `time`, of any length, with `units`. NaN samples are left out.
-        Dates become seconds from the first, which the result keeps as `time_origin`.
-    method: "poisson", a smooth non-negative likelihood fit; or "hanson", the paper's method.
-    birth_time_s: the ring's birth on the signal's clock, or its date. None (or NaN in an array)
-        fits it.
-    background: in the signal's units. None (or NaN in an array) fits it.
-    pulse: which of `find_pulses` to fit; by default the most significant.
-    rank: for "hanson": "discrepancy", "gcv" or a number.
-    smoothing: for "poisson": a factor on the automatic regularisation.
-    whole_band: count the whole band's photons, not just those in the passband.
-    photons_end_s: where the total `photons` ends; by default where the ring is half out of view.
-    emission_step_s: the cells' width; by default a sample, kept within 5 to 10 µs.
-    emission_duration_s: the ring is taken to be dark after this.
-    threshold_sigma, reject_spikes: as for `find_pulses`.
-    saturation: samples this high, in the signal's units, are left out. A flat top always is.
-    quenching, cosine, tolerance: as for `observe`.
+    See docs/inversion.md.
 
-    Returns `source`, `source_std`, `emission` and `visible_fraction` on `emission_time`;
-    `observed`, `fitted` and `residual` on `time`; and the scalars that docs/inversion.md lists.
-    A single case that cannot be fitted raises InputError; in a batch it gets a `status` and NaN.
+    Parameters
+    ----------
+    signal : xarray.DataArray
+        A recording on `time`, of any length, with `units`. Other dimensions make a batch. NaN
+        samples are left out. Dates become seconds from the first, which the result keeps as
+        `time_origin`.
+    geometry : Geometry
+        Where the stroke, the elve and the observer are.
+    photometer : Photometer or str
+        The channel, or its name in the catalogue, such as "ASIM/UV".
+    method : {"poisson", "hanson"}
+        "poisson" is a smooth non-negative likelihood fit, and "hanson" is the paper's method.
+    birth_time_s : float, date or array_like, optional
+        The ring's birth on the signal's clock, or its date. None, or NaN in an array, fits it.
+    background : float or array_like, optional
+        In the signal's units. None, or NaN in an array, fits it.
+    pulse : int, optional
+        Which pulse of `find_pulses` to fit. By default the most significant.
+    rank : {"discrepancy", "gcv"} or int
+        For "hanson": how many singular values to keep; see `truncated_svd`.
+    smoothing : float
+        For "poisson": a factor on the automatic regularisation.
+    whole_band : bool
+        Count the whole band's photons, not just those in the passband.
+    photons_end_s : float, optional
+        Where the total `photons` ends. By default where the ring is half out of view.
+    emission_step_s : float, optional
+        The width of the source's cells. By default a sample, kept within 5 to 10 µs.
+    emission_duration_s : float
+        The ring is taken to be dark after this.
+    threshold_sigma : float
+        How many standard deviations a pulse must stand above the background; see `find_pulses`.
+    reject_spikes : bool
+        Leave out particle spikes; see `find_pulses`.
+    saturation : float, optional
+        Samples this high, in the signal's units, are left out. A flat top always is.
+    quenching : bool
+        Include the loss of excited molecules by collisions.
+    cosine : bool
+        Weigh light by the cosine of its angle to a flat detector's normal.
+    tolerance : float
+        Of any numerical integrals, relative to the kernel's greatest entry.
+
+    Returns
+    -------
+    xarray.Dataset
+        `source`, `source_std`, `emission` (the source with its decay) and `visible_fraction` on
+        `emission_time`; `observed`, `fitted` and `residual` on `time`; and for each case `photons`,
+        `birth_time_s`, `background`, their standard deviations, `chi2_reduced`, `status`, `flags`
+        and the other scalars that the manual's page on inversion lists.
+
+    Raises
+    ------
+    InputError
+        If a single case cannot be fitted. In a batch, such a case gets a `status` and NaN.
     """
     channel = resolve(photometer)
     signal = checked_signal(signal, channel)

@@ -49,16 +49,30 @@ def wiener_deconvolve(
     altitude_km: Any = 88.0,
     quenching: bool = True,
 ) -> xr.Dataset:
-    """Remove the radiative decay from a signal, cut to the pulse, to get a thin ring's.
+    """Remove the radiative decay from a signal, to get a thin ring's: the paper's first step.
 
-    background: subtracted first; in the signal's units.
-    variance: the expected signal, background included, that sets each sample's Poisson variance.
-        By default a running mean over three samples.
-    altitude_km, quenching: set the band's decay rate.
+    Parameters
+    ----------
+    signal : xarray.DataArray
+        A recording on `time`, cut to the pulse: at most 2048 samples.
+    photometer : Photometer or str
+        The channel, or its name in the catalogue, such as "ASIM/UV".
+    background : float or array_like
+        Subtracted first; in the signal's units.
+    variance : xarray.DataArray, optional
+        The expected signal, background included, that sets each sample's Poisson variance. By
+        default a running mean over three samples.
+    altitude_km : float or array_like
+        The elve's, which sets the quenching and so the band's decay rate.
+    quenching : bool
+        Include the loss of excited molecules by collisions.
 
-    Returns `deconvolved` and `deconvolved_std` on `time` in photons/(m² s); the `filter`
-    (time, sample) that made it; and `sample_std`, the noise of the samples that went in. The noise
-    of `deconvolved` is correlated, with covariance filter · diag(sample_std²) · filterᵀ.
+    Returns
+    -------
+    xarray.Dataset
+        `deconvolved` and `deconvolved_std` on `time` in photons/(m² s); the `filter` (`time`,
+        `sample`) that made it; and `sample_std`, the noise of the samples that went in. The noise
+        of `deconvolved` is correlated, with covariance ``filter · diag(sample_std²) · filterᵀ``.
     """
     channel = resolve(photometer)
     signal = checked_signal(signal, channel)
@@ -142,14 +156,24 @@ def _whitened_svd(
 
 
 def weighted_svd(kernel: xr.DataArray, deconvolved: xr.Dataset) -> xr.Dataset:
-    """Decompose the system ΣK F = ΣG, with Σ from the deconvolved signal's full covariance.
+    """The singular value decomposition of the weighted kernel: the paper's second step.
 
-    kernel: `kernel_matrix` at the signal's times, with the photometer's field, exposure and decay.
-        It passes through the same filter as the signal, which leaves the thin ring's kernel.
-    deconvolved: the result of `wiener_deconvolve`.
+    The system is ΣK F = ΣG, with the source F, the deconvolved signal G, and Σ from its full
+    covariance.
 
-    Returns `singular_values`, `picard_coefficients` (the paper's e_i) and `right_vectors` along
-    `component`, and the `remainder` and `expected_misfit` that `truncated_svd` needs.
+    Parameters
+    ----------
+    kernel : xarray.DataArray
+        `kernel_matrix` at the signal's times, with the photometer's field, exposure and decay. It
+        passes through the same filter as the signal, which leaves the thin ring's kernel.
+    deconvolved : xarray.Dataset
+        The result of `wiener_deconvolve`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `singular_values`, `picard_coefficients` (the paper's e_i) and `right_vectors` along
+        `component`, and the `remainder` and `expected_misfit` that `truncated_svd` needs.
     """
     if not isinstance(deconvolved, xr.Dataset) or "filter" not in deconvolved:
         raise InputError("deconvolved has no filter. Give the result of wiener_deconvolve.")
@@ -186,10 +210,20 @@ def weighted_svd(kernel: xr.DataArray, deconvolved: xr.Dataset) -> xr.Dataset:
 
 
 def truncated_svd(svd: xr.Dataset, *, rank: int | str = "discrepancy") -> xr.Dataset:
-    """The `source` in photons/s, its `source_std` from noise alone, and the `rank`.
+    """The source from the greatest singular values: the paper's last step.
 
-    rank: a number; "discrepancy", the least that leaves a misfit below the expected one, or by
-        GCV if none does; or "gcv".
+    Parameters
+    ----------
+    svd : xarray.Dataset
+        The result of `weighted_svd`.
+    rank : {"discrepancy", "gcv"} or int
+        How many to keep. "gcv" chooses by generalised cross-validation. "discrepancy" takes the
+        least that leaves a misfit below the expected one, or goes by "gcv" if none does.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `source` in photons/s, its `source_std` from noise alone, and the `rank`.
     """
     rule = check_rank(rank)
     if not isinstance(svd, xr.Dataset) or "right_vectors" not in svd:

@@ -133,20 +133,62 @@ def fit_stroke(
     cosine: bool = False,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Fit the peak current, from 50 to 630 kA, with the whole emitting volume (docs/current.md).
+    """Fit the stroke's peak current, from 50 to 630 kA, with the elve's whole emitting volume.
+
+    See docs/current.md.
 
     The 68% interval holds for the assumed stroke and ionosphere, which matter far more than noise.
 
-    stroke, atmosphere: what to assume; the stroke's own peak current is not used. Anything but
-        the defaults is simulated, and kept in the cache.
-    fit_offset: fit the offset too, within 250 km of the geometry's, or among `trial_offsets_km`.
-    sensitivity: add `alternative_current_ka`, the current under each of six other assumptions.
-        That takes about 35 simulations.
-    progress: show a bar while simulating; by default on a terminal only.
+    Parameters
+    ----------
+    signal : xarray.DataArray
+        A recording on `time`, of any length, with `units`. Other dimensions make a batch. NaN
+        samples are left out. Dates become seconds from the first, which the result keeps as
+        `time_origin`.
+    geometry : Geometry
+        Where the stroke, the elve and the observer are.
+    photometer : Photometer or str
+        The channel, or its name in the catalogue, such as "ASIM/UV".
+    stroke : Stroke, optional
+        The stroke to assume. Its own peak current is not used.
+    atmosphere : Atmosphere, optional
+        The air and ionosphere to assume. Anything but the default stroke and atmosphere is
+        simulated, and kept in the cache.
+    fit_offset : bool
+        Fit the offset too, within 250 km of the geometry's.
+    trial_offsets_km : array_like, optional
+        Fit the offset among these instead.
+    sensitivity : bool
+        Add `alternative_current_ka`, the current under each of six other assumptions. That takes
+        about 35 simulations.
+    birth_time_s : float, date or array_like, optional
+        The ring's birth on the signal's clock, or its date. None, or NaN in an array, fits it.
+    background : float or array_like, optional
+        In the signal's units. None, or NaN in an array, fits it.
+    pulse : int, optional
+        Which pulse of `find_pulses` to fit. By default the most significant.
+    threshold_sigma : float
+        How many standard deviations a pulse must stand above the background; see `find_pulses`.
+    reject_spikes : bool
+        Leave out particle spikes; see `find_pulses`.
+    saturation : float, optional
+        Samples this high, in the signal's units, are left out. A flat top always is.
+    cosine : bool
+        Weigh light by the cosine of its angle to a flat detector's normal.
+    progress : bool, optional
+        Show a bar while simulating. By default on a terminal only.
 
-    The other arguments, and the handling of batches, are those of `invert`. Returns
-    `peak_current_ka` between `peak_current_low_ka` and `peak_current_high_ka`, and `observed`,
-    `fitted` and `residual` on `time`. A fitted `offset_km` brings its interval and `misfit`.
+    Returns
+    -------
+    xarray.Dataset
+        `peak_current_ka`, between `peak_current_low_ka` and `peak_current_high_ka`; `status` and
+        `flags`; and `observed`, `fitted` and `residual` on `time`. A fitted `offset_km` brings its
+        interval and `misfit`.
+
+    Raises
+    ------
+    InputError
+        If a single case cannot be fitted. In a batch, such a case gets a `status` and NaN.
     """
     channel = resolve(photometer)
     signal = checked_signal(signal, channel)
