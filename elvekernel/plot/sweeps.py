@@ -26,7 +26,7 @@ _SAME_RATIO = 0.15  # how far the steps of a logarithmic grid may differ, as aft
 _FEW_DECADES = 300.0  # up to this span, a logarithmic axis has plain numbers
 _CENTRAL_68 = (0.16, 0.5, 0.84)
 _NO_VALUE = "0.85"  # a grey
-_CONTOUR_STYLES = ("solid", "dashed", "dotted", "dashdot")
+_CONTOUR_STYLES: tuple[Any, ...] = ("solid", "dashed", "dotted", "dashdot")
 
 
 def _is_wide(values: Floats) -> bool:
