@@ -12,6 +12,7 @@ import xarray as xr
 from .. import geometry
 from .._core.checks import number, one_of, whole_number, within_memory
 from .._core.labels import provenance, time_coordinate
+from .._identity import warn_of_high_orbit
 from ..electrodynamics.atmosphere import Atmosphere
 from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
@@ -125,7 +126,9 @@ def _check_views(grid: Grid, lights: Modelled | Given) -> list[list[Photometer]]
         if name in geometry.RANGES
     }
     for earth in set(grid.parameters["earth"].values):
-        geometry.Geometry(**numbers, earth=earth)
+        checked = geometry.Geometry(**numbers, earth=earth)
+    for name in {c.name for group in grid.parameters["photometer"].values for c in group}:
+        warn_of_high_orbit(name, checked)
     for values in grid.combinations(("photometer", "earth")):
         if values["earth"] == "flat" and any(c.view == "limb" for c in values["photometer"]):
             raise InputError(

@@ -78,3 +78,9 @@ def test_an_emission_without_a_slow_decay_is_its_source(examples):
     fit = ek.invert(ek.read_signal(examples / "example_elve.csv"), GEOMETRY, prompt)
     source, emission = (ek.observe(fit[name], GEOMETRY, prompt) for name in ("source", "emission"))
     assert float(emission.max()) == pytest.approx(float(source.max()), rel=1e-3)
+
+
+def test_a_fit_in_memory_keeps_its_band(examples):
+    fit = ek.invert(ek.read_signal(examples / "example_elve.csv"), GEOMETRY, "ASIM/UV")
+    with pytest.raises(ek.InputError, match="seen by ASIM/UV"):
+        ek.observe(fit.source, GEOMETRY, "ASIM/337")

@@ -11,6 +11,7 @@ from ..._core.labels import Cases, provenance
 from ..._core.lazy import blockwise, is_lazy
 from ...catalogue import resolve
 from ...forward.observation import never_in_view
+from ...forward.passband import fitted_channel
 from ...forward.scenes import Field
 from ...forward.views import DEFAULT_TOLERANCE, View, check_tolerance, views
 from ...geometry import Geometry, parameters
@@ -63,6 +64,7 @@ def _invert(
         fit.variables[name].attrs |= {
             "whole_band": int(whole_band),
             "passband_only": int(partial_band),
+            **fitted_channel(fit.attrs),
         }
     return fit
 

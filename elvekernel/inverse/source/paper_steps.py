@@ -14,6 +14,7 @@ from ..._core.lazy import blockwise, is_lazy
 from ..._core.units import FLUX, RATE, time_axis
 from ...catalogue import resolve
 from ...errors import InputError
+from ...forward.passband import fitted_channel
 from ...kernels.fitting.hanson import LEAST_VARIANCE, choose_rank
 from ...kernels.jit import Floats
 from ...photometers import Photometer, attributes, decay_rates
@@ -252,8 +253,10 @@ def truncated_svd(svd: xr.Dataset, *, rank: int | str = "discrepancy") -> xr.Dat
         vectorize=True,
         keep_attrs=False,
     )
+    channel = fitted_channel(svd.attrs)
+    partial_band = "photometer_passband" in channel or "photometer_band_shares" in channel
     result = {
-        "source": source.assign_attrs(units=RATE),
+        "source": source.assign_attrs(channel, units=RATE, passband_only=int(partial_band)),
         "source_std": std.assign_attrs(units=RATE),
         "rank": kept.assign_attrs(units="1"),
     }
