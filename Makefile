@@ -29,7 +29,6 @@ figures: .venv/.dev
 	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb
 
 demo: .venv/.user
-	rm -f demo/example_elve.csv demo/example_source.csv demo/sweep.toml
 	$(BIN)/elvekernel examples demo
 	$(BIN)/elvekernel invert demo/example_elve.csv --photometer ASIM/UV --offset-km 80 \
 		--observer-altitude-km 410 -o demo/fit.nc --plot demo/fit.png
