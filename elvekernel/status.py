@@ -87,6 +87,8 @@ class Flag(IntFlag):
         The scatter is less than photon noise: suspect the column, the units, the area or smoothing.
     RESAMPLED
         The record was resampled from irregular times.
+    PARTIAL_TOTAL
+        `photons` starts after the ring's birth, ends before the time asked for, or is empty.
     """
 
     LIGHTNING_CHANNEL = 1
@@ -102,6 +104,7 @@ class Flag(IntFlag):
     DOUBLET = 1024
     LOW_CHI2 = 2048
     RESAMPLED = 4096
+    PARTIAL_TOTAL = 16384
 
 
 def status_attributes() -> dict[str, Any]:

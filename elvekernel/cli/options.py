@@ -21,7 +21,7 @@ _ISS_ALTITUDE_KM = 410.0  # stands in for an MMIA file's, before any is read
 
 
 def _numbers(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
-    """One number, or a list from "0,80,160", "0:200:50" (both ends included) or repeated flags."""
+    """One number, or a list from "0,80,160", "0:200:50" (start:stop:step) or repeated flags."""
     values: list[float] = []
     for part in (part for text in texts for part in re.split(r"[,\s]+", text.strip())):
         try:

@@ -22,6 +22,7 @@ from ..io.resampling import RESAMPLED
 from ..photometers import Photometer, band_shares
 from ..spectroscopy.field import EVENTS, check_options, reduced_field
 from ..status import Flag, Status
+from .recordings.batch_labels import warn_of_other_geometry, with_labels_of
 from .recordings.clock import on_one_clock, overlap
 from .recordings.counts import check_observer, checked_signal
 from .recordings.diagnosis import FitWarning, caveat, caveats
@@ -35,6 +36,7 @@ _QUIET_PART = 0.7  # of the samples before then, which are clear of the halo's s
 _LEAST_COUNTS = 0.2  # added to a sample's variance, so that an empty one has an error too
 _WORST_CONDITION = 1e6  # of the band shares; beyond it the channels see the same mixture
 _NO_WEIGHT = 1e-12  # in the unmixing matrix: rounding, not a leak
+_USED_OF_FITS = ["source", "source_std", "birth_time_s", "significance", "status", "flags"]
 _EMISSION_STEP_S = 10e-6  # the same for all channels, whatever their sample rates
 
 
@@ -80,7 +82,8 @@ def _inverted(
             warnings.simplefilter("ignore", FitWarning)
             warnings.simplefilter("ignore", AssumptionWarning)  # given once, before the fits
             batch = signal.expand_dims("_")
-            return invert(batch, geometry, channel, background=level, **options).squeeze("_")
+            result = invert(batch, geometry, channel, background=level, **options).squeeze("_")
+        return with_labels_of(signal, result[_USED_OF_FITS])
 
     if options.get("birth_time_s") is None:
         first = [fit(*record) for record in records]
@@ -226,6 +229,7 @@ def field_from_signals(
             raise InputError(
                 "An elve is inverted, which needs a geometry. Give one, or event='halo'."
             )
+        warn_of_other_geometry(arrays[0], geometry)
         settings = {"quenching": options.get("quenching", True), **(inversion or {})}
         if "whole_band" in settings:
             raise InputError(

@@ -18,15 +18,27 @@ if TYPE_CHECKING:
 _WELL_SEEN = 0.2  # of the best cell's visibility: only such cells set the source's scale
 
 
-def draw_samples(signal: Any, residuals: Any, case: xr.Dataset, colour: str, label: str) -> None:
-    """One case's data, fit and residuals, against milliseconds on the record's clock."""
+def is_one_recording(fit: xr.Dataset) -> bool:
+    """Whether the cases that are drawn share their samples, as over assumed offsets."""
+    first, *others = (case.values for _, case in each_case(fit.observed, fit.status.dims))
+    return all(np.array_equal(first, other, equal_nan=True) for other in others)
+
+
+def draw_samples(
+    signal: Any, residuals: Any, case: xr.Dataset, colour: str, label: str, *, shared: bool
+) -> None:
+    """One case's data, fit and residuals, against milliseconds on the record's clock.
+
+    Samples that are `shared` by all cases are grey.
+    """
     time, status = 1e3 * case.time.values, Status(int(case.status))
     outcome = f"χ² = {float(case.chi2_reduced):.2f}" if status <= Status.POOR_FIT else ""
     remark = status.name.lower().replace("_", " ") if status else ""
     if int(case.get("flags", 0)) & Flag.LOW_CHI2:
         remark = "below the noise"
     label = ", ".join(filter(None, (label or "fit", outcome, remark)))
-    signal.plot(time, case.observed, ".", color="0.45", markersize=3, zorder=1)
+    dots = {"color": "0.45"} if shared else {"color": colour, "alpha": 0.5}
+    signal.plot(time, case.observed, ".", markersize=3, zorder=1, **dots)
     signal.plot(time, case.fitted, color=colour, linewidth=1.3, label=label)
     residuals.plot(time, case.residual, ".", color=colour, markersize=3)
 
@@ -66,8 +78,9 @@ def plot_fit(fit: xr.Dataset, path: PathLike | None = None) -> "Figure":
     figure = new_figure(10.5, 4.8)
     (signal, source), (residuals, seen) = figure.subplots(2, 2, height_ratios=[3, 1])
     time, top = 1e6 * fit.emission_time.values, 0.0
+    shared = is_one_recording(fit)
     for k, (label, case) in enumerate(each_case(fit, fit.status.dims)):
-        draw_samples(signal, residuals, case, f"C{k}", label)
+        draw_samples(signal, residuals, case, f"C{k}", label, shared=shared)
         rate, std = case.source.values, case.source_std.values
         source.plot(time, rate, color=f"C{k}", linewidth=1.3)
         source.fill_between(time, rate - std, rate + std, color=f"C{k}", alpha=0.2, linewidth=0)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..io.atomic import PathLike
 from .figures import each_case, finish, new_figure, require
-from .fits import draw_samples, label_samples
+from .fits import draw_samples, is_one_recording, label_samples
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,10 +52,11 @@ def plot_stroke(fit: xr.Dataset, path: PathLike | None = None) -> "Figure":
         [["signal", "map"], ["residuals", "map"]] if mapped else [["signal"], ["residuals"]]
     )
     axes = figure.subplot_mosaic(layout, height_ratios=[3, 1])
+    shared = is_one_recording(fit)
     for k, (label, case) in enumerate(each_case(fit, fit.status.dims)):
         current = f"{float(case.peak_current_ka):.0f} kA" if case.peak_current_ka > 0 else ""
         legend = ": ".join(filter(None, (label, current)))
-        draw_samples(axes["signal"], axes["residuals"], case, f"C{k}", legend)
+        draw_samples(axes["signal"], axes["residuals"], case, f"C{k}", legend, shared=shared)
         if mapped and k == 0:
             _misfit_map(axes["map"], case)
     label_samples(axes["signal"], axes["residuals"], fit)

@@ -8,7 +8,6 @@ import xarray as xr
 
 from .._core.checks import number, one_of
 from ..errors import InputError
-from .figures import require
 
 _TIMES = {"time", "emission_time"}
 _USUAL_OUTPUTS = ("source_error", "current_error", "peak_flux")
@@ -29,22 +28,54 @@ def is_numeric(array: xr.DataArray) -> bool:
     return array.dtype.kind in "fiu"
 
 
-def _axes(grid: xr.Dataset, x: str | None, y: str | None, mapped: bool) -> tuple[str, str | None]:
+def is_category(output: Any) -> bool:
+    """Whether an output's numbers are codes, which have names and no order."""
+    return bool(output == "flags" or str(output).endswith("status"))
+
+
+def _dimension(grid: xr.Dataset, name: str) -> str:
+    """That along which an axis runs: `case` for a setting of listed cases, and else its own."""
+    return str(grid[name].dims[0])
+
+
+def _with_settings(grid: xr.Dataset, dims: list[str]) -> list[str]:
+    """The dimensions, and the settings that vary along one of them."""
+    along = (str(k) for k, v in grid.coords.items() if v.ndim == 1 and v.dims[0] in dims)
+    return list(dict.fromkeys([*dims, *along]))
+
+
+def _axes(
+    grid: xr.Dataset, output: str, x: str | None, y: str | None, mapped: bool
+) -> tuple[str, str | None]:
     """By default the two longest numeric axes; or one, if the second is short and no map is due."""
-    dims = [str(dim) for dim in grid.dims if dim not in ("realisation", *_TIMES)]
+    dims = [str(dim) for dim in grid.dims if dim in grid[output].dims and dim != "realisation"]
     if not dims:
         raise InputError(
             "The sweep has no axis to plot along. Give a list for one of its keywords."
         )
     ranked = sorted(dims, key=lambda dim: (not is_numeric(grid[dim]), -grid.sizes[dim]))
     may_choose_y = y is None and (x is None or mapped)
+    names = _with_settings(grid, dims)
+    taken = None if y is None else _dimension(grid, one_of("y", y, names))
     if x is None:
-        x = next((dim for dim in ranked if dim != y), ranked[0])
-    others = [dim for dim in ranked if dim != one_of("x", x, dims)]
+        x = next((dim for dim in ranked if dim != taken), ranked[0])
+    others = [dim for dim in ranked if dim != _dimension(grid, one_of("x", x, names))]
     if may_choose_y and others and is_numeric(grid[others[0]]):
         long_enough = mapped or grid.sizes[others[0]] >= _LEAST_MAP_ROWS
         y = others[0] if long_enough else None
-    return x, None if y is None else one_of("y", y, others)
+    if y is not None:
+        if _dimension(grid, y) not in others:
+            raise InputError(
+                f"x={x!r} and y={y!r} both run along {_dimension(grid, y)}, so they span no map. "
+                "Leave y out, or choose another."
+            )
+        for name in {x, y} - set(dims):
+            if len(set(grid[name].values)) < grid[name].size:
+                raise InputError(
+                    f"Several cases have the same {name}, and would share a cell of the map. Give "
+                    f"{_dimension(grid, name)!r} in its place."
+                )
+    return x, y
 
 
 def _contours(contour: Any, output: str, names: list[str]) -> dict[str, list[float]]:
@@ -56,6 +87,8 @@ def _contours(contour: Any, output: str, names: list[str]) -> dict[str, list[flo
         if one_of("contour", name, names) == "detected":
             for level in levels:
                 number("The contour of detected", level, 0, 1, "It is a share: 0.5 for 50%.")
+        if is_category(name):
+            raise InputError(f"{name} holds codes, and has no contours. Name another output.")
         if levels:
             contours[name] = sorted(levels)
     return contours
@@ -65,13 +98,12 @@ def chosen_picture(
     grid: xr.Dataset, *, output: str | None, x: str | None, y: str | None, contour: Any
 ) -> Picture:
     """What to plot, checked without a look at any value."""
-    require(grid, ("status",), "sweep")
     names = [str(name) for name, array in grid.data_vars.items() if not _TIMES & set(array.dims)]
     default = next(name for name in (*_USUAL_OUTPUTS, *names) if name in names)
     output = one_of("output", output or default, names)
     contours = _contours(contour, output, names)
-    x, y = _axes(grid, x, y, bool(contours))
-    if contours and not all(d and is_numeric(grid[d]) and grid.sizes[d] > 1 for d in (x, y)):
+    x, y = _axes(grid, output, x, y, bool(contours))
+    if contours and not all(d and is_numeric(grid[d]) and grid[d].size > 1 for d in (x, y)):
         raise InputError(
             f"contour={contour!r} needs a map over two axes of several numbers. Choose such axes "
             "as x and y, or leave it out."

@@ -48,15 +48,41 @@ WORDS = {
     "current_error": "relative error of the peak current",
     "current_status": "status of the peak current",
     "status": "status",
+    "photons": "total photons",
+    "photons_std": "standard deviation of the total photons",
 }
+_TITLE = "plot_title"  # the attribute in which `with_named_cases` says what its names list
 _NAME_THEMSELVES = ("photometer", "method")  # their values need no word before them
 
 
 def _words_and_units(array: xr.DataArray) -> tuple[str, str]:
     """An axis of the user's own keeps its name, less the unit at its end."""
     name, units = str(array.name), unit_symbols(array)
-    words = WORDS.get(name) or name.removesuffix(f"_{units.lower()}").replace("_", " ")
-    return words, "" if units == "counts" else units
+    words = (
+        WORDS.get(name)
+        or array.attrs.get(_TITLE)
+        or name.removesuffix(f"_{units.lower()}").replace("_", " ")
+    )
+    return words, "" if units in ("counts", "photons") else units
+
+
+def _in_digits(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def with_named_cases(grid: xr.Dataset) -> xr.Dataset:
+    """Listed cases have no order, so they get names: '80 km, 150 kA', by what differs in them."""
+    if "case" not in grid.dims:
+        return grid
+    along = [v for name, v in grid.coords.items() if v.dims == ("case",) and name != "case"]
+    varied = [array for array in along if len(set(array.values)) > 1] or along or [grid["case"]]
+    words, units = zip(*map(_words_and_units, varied), strict=True)
+    columns = [
+        [f"{_in_digits(value)} {unit}".rstrip() for value in array.values]
+        for array, unit in zip(varied, units, strict=True)
+    ]
+    names = [", ".join(row) for row in zip(*columns, strict=True)]
+    return grid.assign_coords(case=("case", names, {_TITLE: ", ".join(words)}))
 
 
 def title_of(array: xr.DataArray) -> str:
@@ -72,5 +98,4 @@ def value_in_words(array: xr.DataArray, value: Any) -> str:
     if array.name == "detected":
         return f"{100 * value:.4g}% detected"
     words, units = _words_and_units(array)
-    text = f"{value:.4g}" if isinstance(value, float | np.floating) else value
-    return plain(f"{words}: {text} {units}".rstrip())
+    return plain(f"{words}: {_in_digits(value)} {units}".rstrip())

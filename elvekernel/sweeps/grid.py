@@ -22,7 +22,7 @@ Positions = Mapping[str, Integers]  # of some cases along each dimension
 
 
 def expand_range(name: str, given: Mapping[str, Any]) -> list[float]:
-    """The values of {start, stop, step} or {start, stop, num, log}, with both ends."""
+    """The values of {start, stop, step} or {start, stop, num, log}; steps may end short of stop."""
     for key in given:
         one_of(f"The key of the range {name}", key, ("start", "stop", "step", "num", "log"))
     if set(given) - {"log"} not in ({"start", "stop", "step"}, {"start", "stop", "num"}):

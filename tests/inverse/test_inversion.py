@@ -80,7 +80,8 @@ def test_missing_samples_are_left_out():
 def test_unseen_cells_are_nan():
     geometry = ek.Geometry(330, 410)
     noisy = ek.add_noise(ek.observe(PULSE, geometry, FAST), FAST, seed=1, peak_counts=500)
-    fit = ek.invert(noisy, geometry, FAST, birth_time_s=0.0)
+    with pytest.warns(ek.ElveWarning, match="starts after the ring.s birth"):
+        fit = ek.invert(noisy, geometry, FAST, birth_time_s=0.0)
     assert fit.visible_fraction[0] == 0
     np.testing.assert_array_equal(fit.source.isnull(), fit.visible_fraction == 0)
     assert fit.source.min() >= 0

@@ -44,7 +44,8 @@ def test_small_multiples_each_show_their_own_cases():
         ([10, 20, 50, 100, 200, 500], "log"),
         (np.arange(10, 1000, 10), "linear"),
         (np.arange(100, 110), "linear"),
-        ([0, 10, 100, 1000], "linear"),
+        ([0, 10, 100, 1000], "symlog"),
+        (np.arange(0, 1000, 10), "linear"),
     ],
 )
 def test_an_axis_is_logarithmic_where_the_grid_is(currents, scale):
@@ -77,3 +78,43 @@ def test_names_as_an_axis_and_too_many_panels():
     figure = ek.plot_sweep(grid, x="offset_km", y="photometer")
     assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["A", "B"]
     assert "16 of 20" in figure.get_suptitle() and "tilt from nadir: 5" in figure.get_suptitle()
+
+
+def test_the_median_is_the_true_one_of_the_realisations_that_have_a_value():
+    grid = grid_of(offset_km=[0, 1, 2, 3])
+    grid["source_error"] = grid.source_error.where(grid.realisation >= grid.offset_km)
+    drawn = ek.plot_sweep(grid).axes[0].lines[0].get_ydata()
+    np.testing.assert_array_equal(drawn, [2.5, 3, 3.5, np.nan])
+
+
+def test_no_column_vanishes_beside_a_zero():
+    grid = grid_of(background_counts=[0, 1, 10, 1000], offset_km=OFFSETS)
+    axes = ek.plot_sweep(grid, x="background_counts", y="offset_km").axes[0]
+    edges = axes.transData.transform(axes.collections[0].get_coordinates()[0])[:, 0]
+    assert np.diff(edges).min() > 0.15 * axes.bbox.width
+
+
+def test_listed_cases_are_separate_points():
+    grid = grid_of(case=range(3))
+    grid.coords["offset_km"] = "case", [200.0, 50, 200], {"units": "km"}
+    grid.coords["tilt_deg"] = "case", [1, 2, 3]
+    grid["source_error"] = grid.detected * grid.tilt_deg
+    axes = ek.plot_sweep(grid).axes[0]
+    assert axes.get_xticklabels()[1].get_text() == "50 km, 2"
+    (points,) = ek.plot_sweep(grid, x="offset_km").axes[0].lines
+    assert points.get_xydata().tolist() == [[50, 2], [200, 1], [200, 3]]
+    assert points.get_linestyle() == axes.lines[0].get_linestyle() == "None"
+    with pytest.raises(ek.InputError, match="span no map"):
+        ek.plot_sweep(grid, x="offset_km", y="tilt_deg")
+
+
+def test_a_status_is_the_commonest_by_name():
+    grid = grid_of(offset_km=[0, 1], tilt_deg=[0, 1])
+    grid["status"] = grid.status + xr.DataArray(
+        [[0, 0, 0, 2], [0, 2, 6, 6]], dims=("offset_km", "realisation")
+    )
+    curves = ek.plot_sweep(grid, output="status", x="offset_km").axes[0]
+    bar = ek.plot_sweep(grid, output="status", x="offset_km", y="tilt_deg").axes[-1]
+    for axes in (curves, bar):
+        assert [label.get_text() for label in axes.get_yticklabels()] == ["ok", "not converged"]
+    assert curves.lines[0].get_ydata().tolist() == [0, 1]

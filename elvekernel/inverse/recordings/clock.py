@@ -152,6 +152,15 @@ def _ticks(time: Floats, rate: float) -> tuple[float, Floats] | None:
 def _off_the_clock(time: Floats, photometer: Photometer) -> InputError:
     rate, steps = photometer.sample_rate_hz, np.diff(time)
     step, resample = float(np.median(steps)), _RESAMPLE.format(rate)
+    close = steps * rate < _JITTER
+    if close.any() and not close.all() and abs(np.median(steps[~close]) * rate - 1.0) < _JITTER:
+        k = int(np.argmax(close))
+        return InputError(
+            f"time[{k + 1}] = {time[k + 1]:.9g} s lies between the samples of a {rate:g} Hz clock: "
+            f"it is a near-duplicate of time[{k}], only {steps[k]:.2g} s later. Stacking records "
+            "whose times differ by rounding does this. Round their times before xr.concat "
+            f"(docs/inversion.md). If the curve was digitised from a figure, {resample}."
+        )
     if abs(step * rate - 1.0) < 1e-6:
         position = (time - time[0]) * rate
         k = int(np.argmax(np.abs(position - np.rint(position)) > _JITTER))

@@ -35,6 +35,11 @@ _CAVEATS = {
         "the source has two peaks. If this is a doublet, the second ring was born later than the "
         "fit assumes"
     ),
+    Flag.PARTIAL_TOTAL: (
+        "the total `photons` starts after the ring's birth or ends before the time asked for, as "
+        "too little of the ring is seen then; it is NaN if no time is left. Compare totals only "
+        "over the same photons_start_s and photons_end_s"
+    ),
     Flag.RANK_BY_GCV: "no rank met the discrepancy rule, so GCV chose it",
     Flag.LOW_CHI2: (
         "the likelihood fit's reduced χ² is far below one: the samples scatter less than photon "

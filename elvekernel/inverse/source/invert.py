@@ -17,6 +17,7 @@ from ...forward.views import DEFAULT_TOLERANCE, View, check_tolerance, views
 from ...geometry import Geometry, parameters
 from ...photometers import Photometer, attributes, decay_rates
 from ...status import Status
+from ..recordings.batch_labels import listed_options, matched, results_first, warn_of_other_geometry
 from ..recordings.clock import birth_in_seconds
 from ..recordings.counts import check_observer, checked_signal, inherited, known_values, record
 from ..recordings.diagnosis import report
@@ -55,10 +56,17 @@ def _invert(
             raise never_in_view(view, cells.size * cells.width, "raise emission_duration_s")
         invert_counts(model, records, settings, members[data.usable[members]], fits)
 
-    fit = source_dataset(cases, data, fits, settings, rates, trim=last_cell is None)
+    listed = listed_options(birth_time_s=birth, background=level)
+    fit = source_dataset(cases, data, fits, settings, rates, listed, trim=last_cell is None)
     fit.attrs = provenance(
         **details, earth=geometry.earth, **attributes(channel), **inherited(signal)
     )
+    return fit
+
+
+def _finished(fit: xr.Dataset, channel: Photometer, whole_band: bool) -> xr.Dataset:
+    """With each result under its name, and the source marked with the light that it counts."""
+    fit = results_first(fit)
     partial_band = not whole_band and bool(channel.passband or channel.band_shares)
     for name in ("source", "emission"):
         fit.variables[name].attrs |= {
@@ -124,7 +132,8 @@ def invert(
     whole_band : bool
         Count the whole band's photons, not just those in the passband.
     photons_end_s : float, optional
-        Where the total `photons` ends. By default where the ring is half out of view.
+        Where the total `photons` ends. By default where the ring is half out of view. It starts
+        at the birth only if the ring is in view by then; if not, it is flagged `PARTIAL_TOTAL`.
     emission_step_s : float, optional
         The width of the source's cells. By default a sample, kept within 5 to 10 µs.
     emission_duration_s : float
@@ -158,7 +167,10 @@ def invert(
     channel = resolve(photometer)
     signal = checked_signal(signal, channel)
     birth_time_s = birth_in_seconds(birth_time_s, signal)
+    given = matched(signal, geometry, birth_time_s=birth_time_s, background=background)
+    geometry = given["geometry"]
     check_observer(signal, geometry)
+    warn_of_other_geometry(signal, geometry)
     cells = Cells.checked(emission_step_s, emission_duration_s, 1.0 / channel.sample_rate_hz)
     options = pulse_options(threshold_sigma, pulse, reject_spikes)
     settings = Settings.checked(method, rank, smoothing, cells, options, photons_end_s)
@@ -176,16 +188,11 @@ def invert(
         "tolerance": check_tolerance(tolerance),
     }
     run = partial(_invert, channel=channel, settings=settings, details=details)
-    given = {
-        "signal": signal,
-        "geometry": geometry,
-        "birth_time_s": birth_time_s,
-        "background": background,
-    }
     if is_lazy(*given.values()):
         seen = views(Cases(parameters(geometry)), geometry, Field.of(channel, cosine))
-        return blockwise(partial(run, last_cell=_last_cell(cells, seen)), **given)
-    fit = run(**given)
+        lazy = blockwise(partial(run, last_cell=_last_cell(cells, seen)), **given)
+        return _finished(lazy, channel, whole_band)
+    fit = _finished(run(**given), channel, whole_band)
     fit.encoding["input_path"] = signal.encoding.get("input_path")
     report(fit, pulse)
     return fit

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ..._core.labels import Cases, time_coordinate
 from ..._core.units import RATE
 from ...kernels.jit import Floats
-from ...status import flag_attributes, status_attributes
+from ...status import Flag, Status, flag_attributes, status_attributes
+from ..recordings.batch_labels import fit_dataset
 from ..recordings.counts import Recording
 from ..recordings.fitted_samples import samples_on_time
 from .inversion import Sources
@@ -58,8 +60,22 @@ def _scalars(fits: Sources, data: Recording, settings: Settings) -> dict[str, tu
     return scalars
 
 
+def _flags_of_total(fits: Sources, settings: Settings) -> NDArray[np.int32]:
+    """PARTIAL_TOTAL where a total starts late, ends before it was asked to, or is empty (NaN)."""
+    first, stop = fits.summary["first_cell"], fits.summary["stop_cell"]
+    whole = (first == 0) & (stop >= (settings.photons_end or 0))
+    partial = (fits.status <= Status.POOR_FIT) & ~whole
+    return np.where(partial, Flag.PARTIAL_TOTAL, 0).astype(np.int32)
+
+
 def source_dataset(
-    cases: Cases, data: Recording, fits: Sources, settings: Settings, rates: Floats, trim: bool
+    cases: Cases,
+    data: Recording,
+    fits: Sources,
+    settings: Settings,
+    rates: Floats,
+    listed: set[str],
+    trim: bool,
 ) -> xr.Dataset:
     """`rates` are those of the decay. With `trim`, the time axis spans only the fitted windows."""
     label, width = cases.label, settings.cells.width
@@ -78,12 +94,12 @@ def source_dataset(
     scalars = _scalars(fits, data, settings) | {"decay_rate_hz": (rates, "Hz")}
     variables |= {name: label(np.array(v), units=units) for name, (v, units) in scalars.items()}
     variables["status"] = label(fits.status, **status_attributes())
-    variables["flags"] = label(fits.flags | data.flags, **flag_attributes())
-    coords = {name: value for name, value in cases.coords.items() if name not in variables}
-    for name in set(variables) & set(cases.dims):  # an option that was given as a list
-        coords[name] = cases.coords.get(name, xr.Variable(name, np.arange(cases.sizes[name])))
-        del variables[name]
-    centres = settings.cells.centres[: fits.source.shape[1]]
-    coords["time"] = time_coordinate("time", data.time[span])
-    coords["emission_time"] = time_coordinate("emission_time", centres)
-    return xr.Dataset(variables, coords)
+    flags = fits.flags | data.flags | _flags_of_total(fits, settings)
+    variables["flags"] = label(flags, **flag_attributes())
+    axes = {
+        "time": time_coordinate("time", data.time[span]),
+        "emission_time": time_coordinate(
+            "emission_time", settings.cells.centres[: fits.source.shape[1]]
+        ),
+    }
+    return fit_dataset(cases, variables, axes, listed)

@@ -20,6 +20,7 @@ from ...forward.views import views
 from ...geometry import RANGES, Geometry, parameters
 from ...kernels.recordings.pulse_search import PulseOptions
 from ...photometers import Photometer, attributes
+from ..recordings.batch_labels import listed_options, matched, results_first, warn_of_other_geometry
 from ..recordings.clock import birth_in_seconds
 from ..recordings.counts import (
     check_observer,
@@ -97,7 +98,8 @@ def _fit(
     fits = Currents.blank(cases.size, libraries)
     for view, members in views(cases, geometry, Field.of(channel, cosine)):
         fit_currents(view, records, libraries, members[data.usable[members]], fits)
-    result = stroke_dataset(cases, data, fits, trials, list(models)[1:], trim)
+    listed = listed_options(birth_time_s=birth, background=level)
+    result = stroke_dataset(cases, data, fits, trials, list(models)[1:], listed, trim)
     stroke, air = models["assumed"]
     assumed = describe(stroke, "stroke_") | describe(air)
     del assumed["stroke_peak_current_ka"]
@@ -193,6 +195,8 @@ def fit_stroke(
     channel = resolve(photometer)
     signal = checked_signal(signal, channel)
     birth_time_s = birth_in_seconds(birth_time_s, signal)
+    given = matched(signal, geometry, birth_time_s=birth_time_s, background=background)
+    geometry = given["geometry"]
     check_observer(signal, geometry)
     stroke, air = (
         Stroke(100) if stroke is None else stroke,
@@ -211,6 +215,7 @@ def fit_stroke(
     trials = _trials(geometry, fit_offset, trial_offsets_km)
     if trials is not None and "offset_km" in getattr(geometry.offset_km, "dims", ()):
         raise InputError("offset_km is a list, but is to be fitted. Give it as trial_offsets_km.")
+    warn_of_other_geometry(signal, geometry, None if trials is None else "offset_km")
     options = pulse_options(threshold_sigma, pulse, reject_spikes)
     models = {"assumed": (stroke, air)} | (_alternatives(stroke, air) if sensitivity else {})
     fit = partial(
@@ -223,15 +228,9 @@ def fit_stroke(
         saturation=saturation,
         progress=progress,
     )
-    given = {
-        "signal": signal,
-        "geometry": geometry,
-        "birth_time_s": birth_time_s,
-        "background": background,
-    }
     if is_lazy(*given.values()):
-        return blockwise(partial(fit, trim=False), **given)
-    result = fit(**given, trim=True)
+        return results_first(blockwise(partial(fit, trim=False), **given))
+    result = results_first(fit(**given, trim=True))
     result.encoding["input_path"] = signal.encoding.get("input_path")
     report(result, pulse)
     return result

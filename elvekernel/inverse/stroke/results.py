@@ -9,6 +9,7 @@ from ..._core.labels import Cases, time_coordinate
 from ...electrodynamics.library import current_at
 from ...kernels.jit import Floats
 from ...status import flag_attributes, status_attributes
+from ..recordings.batch_labels import fit_dataset
 from ..recordings.counts import Recording
 from ..recordings.fitted_samples import samples_on_time
 from ..recordings.verdict import flags_of
@@ -27,6 +28,7 @@ def stroke_dataset(
     fits: Currents,
     trials: Floats | None,
     assumptions: list[str],
+    listed: set[str],
     trim: bool,
 ) -> xr.Dataset:
     """`trials` are the offsets that were tried, and `assumptions` names the alternatives."""
@@ -57,6 +59,6 @@ def stroke_dataset(
         "status": label(fits.status, **status_attributes()),
         "flags": label(flags_of(fit) | data.flags, **flag_attributes()),
     }
-    # An option that was given as a list keeps its dimension, and yields no variable.
-    coords = {k: v for k, v in cases.coords.items() if k not in variables or k in cases.dims}
-    return xr.Dataset({k: v for k, v in variables.items() if k not in cases.dims}, coords | axes)
+    if trials is not None:  # the geometry's offset was only where the search began
+        del cases.coords["assumed_offset_km" if "offset_km" in cases.dims else "offset_km"]
+    return fit_dataset(cases, variables, axes, listed)
