@@ -42,6 +42,7 @@ def test_the_offset_too(fresh):
 
 
 @pytest.mark.filterwarnings("ignore:Poor fit")
+@pytest.mark.filterwarnings("ignore:The signal states transmittance")
 def test_the_passband_and_the_air_count(fresh):
     signal, true = recording(fresh), fresh.peak_current_ka
     for change in ({"band_shares": {"LBH": 0.1}}, {"transmittance": 0.5}):
@@ -74,6 +75,7 @@ def test_another_stroke_is_simulated_around_the_answer(monkeypatch, tmp_path):
     assert other.notnull().sum() == 6
 
 
+@pytest.mark.filterwarnings("ignore:The signal states transmittance")
 def test_light_beyond_the_library_gives_no_current(fresh):
     signal = recording(fresh)
     with pytest.raises(ek.InputError, match="an end of the currents"):
