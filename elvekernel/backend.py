@@ -1,39 +1,67 @@
-"""The closed-form kernel on plain arrays, for other tools (docs/backend.md).
+"""The ring kernel and the inversion on plain arrays, for other tools (docs/backend.md).
 
-All but `kernel_operator` can be called from Python and from `numba.njit` code. They release the
-GIL, keep no state and import no xarray. Times are seconds from the ring's birth.
+All but `kernel_operator` and `invert` can be called from Python and from `numba.njit` code. They
+release the GIL, keep no state and import no xarray. Times are seconds from the ring's birth.
 """
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .errors import InputError
+from .errors import NO_CLOSED_FORM, InputError
 from .kernels.constants import SPEED_OF_LIGHT
-from .kernels.jit import Floats, kernel
-from .kernels.ring import exposure_and_decay as _sampling
-from .kernels.ring import flat_earth as _ring
-from .kernels.ring import flat_exposure as _exposure
-from .kernels.ring.flat_earth import Ring
+from .kernels.jit import Floats, kernel, public
+from .kernels.ring import bare_kernel, closed_form, exposure_and_decay, geometry, outline
+from .kernels.ring.pointing import make_scene
+from .kernels.ring.sampled_kernel import DONE, TOO_LARGE, Request, make_band
+from .kernels.ring.view_changes import find_stages
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
+    from .inverse.source.plain import SourceFit
+
 __all__ = [
     "emission_limits",
     "first_light",
+    "invert",
     "kernel_entry",
     "kernel_matrix",
     "kernel_operator",
     "make_ring",
     "observe",
     "ring_radius",
+    "signal_derivatives",
 ]
 _MOST_ENTRIES = 2**29  # 4 GiB
+_EARTH_RADIUS = 6371e3
+_STEP = 10.0  # metres to either side, in the differences that give the derivatives
+
+
+class Ring(NamedTuple):
+    """A checked view of a ring. Its fields are private."""
+
+    setting: geometry.Setting
+    ring: geometry.Ring
+    limits: outline.Limits
+    weight: Floats
+    first_light: float
 
 
 @kernel
+def _ring_of(setting: geometry.Setting) -> Ring:
+    ring, (scene, rays), ever = geometry.make_ring(setting), make_scene(setting), np.zeros(2)
+    limits = outline.Limits(
+        scene, rays, ever[:0] if ring.concentric else find_stages(scene, rays, ever[:0])
+    )
+    ever[1] = 1.0
+    return Ring(
+        setting, ring, limits, np.zeros((2, 0)), outline.arrival_spans(ring, limits, ever)[0][0]
+    )
+
+
+@public
 def make_ring(
     offset_km: float,
     observer_altitude_km: float,
@@ -41,8 +69,41 @@ def make_ring(
     lightning_altitude_km: float = 0.0,
     fov_deg: float = 180.0,
     cosine: bool = False,
+    sphere: bool = False,
+    fov_height_deg: float = 0.0,
+    tilt_deg: float = 0.0,
+    azimuth_deg: float = 0.0,
+    roll_deg: float = 0.0,
+    elevation_deg: float = 0.0,
+    min_tangent_altitude_km: float = 0.0,
+    aim_at_ring: bool = False,
 ) -> Ring:
-    """A flat Earth and a circular nadir field, unlimited at 180°. The result is opaque."""
+    """Describe one view of a ring, for the other functions.
+
+    Parameters
+    ----------
+    offset_km, observer_altitude_km, elve_altitude_km, lightning_altitude_km
+        As for `elvekernel.Geometry`.
+    fov_deg
+        The full angle of a circular field, or the width of a rectangular one. 180 is no limit.
+    cosine
+        Weigh light by the cosine of its angle to the boresight.
+    sphere
+        A round Earth in place of a flat one.
+    fov_height_deg
+        Above zero, the height of a rectangular field.
+    tilt_deg, azimuth_deg, roll_deg, min_tangent_altitude_km
+        As for `elvekernel.Geometry`.
+    elevation_deg
+        The field's centre above the boresight, as for a strip of an array.
+    aim_at_ring
+        Tilt the boresight as far as the ring's centre, as a limb photometer's is by default.
+
+    Returns
+    -------
+    Ring
+        An opaque value.
+    """
     if not 0.0 <= offset_km <= 8000.0:
         raise InputError("offset_km is not between 0 and 8000. Give it in km.")
     if not (0.0 <= lightning_altitude_km <= 25.0 and 30.0 <= elve_altitude_km <= 150.0):
@@ -51,50 +112,94 @@ def make_ring(
         raise InputError("observer_altitude_km is not 1 km above the elve, or not in km.")
     if not 0.01 <= fov_deg <= 180.0:
         raise InputError("fov_deg is not between 0.01 and 180. Give the full angle in degrees.")
-    height = 1e3 * (observer_altitude_km - elve_altitude_km)
-    reach = height / math.cos(math.radians(0.5 * fov_deg)) if fov_deg < 180.0 else math.inf
-    depth = 1e3 * (elve_altitude_km - lightning_altitude_km)
-    return Ring(1e3 * offset_km, height, depth, reach, bool(cosine))
+    if not (fov_height_deg == 0.0 or (0.01 <= fov_height_deg < 180.0 and fov_deg < 180.0)):
+        raise InputError("A rectangle's fov_deg and fov_height_deg must lie between 0.01 and 180.")
+    if not (elevation_deg == 0.0 or abs(elevation_deg) + 0.5 * (fov_height_deg or fov_deg) < 90.0):
+        raise InputError("elevation_deg puts a part of the field behind the detector. Lower it.")
+    if not (0.0 <= tilt_deg <= 90.0 and abs(azimuth_deg) <= 360.0 and abs(roll_deg) <= 360.0):
+        raise InputError("Keep tilt_deg in [0, 90], and azimuth_deg and roll_deg in [-360, 360].")
+    if aim_at_ring and tilt_deg != 0.0:
+        raise InputError("aim_at_ring and tilt_deg both set the tilt. Give one.")
+    if not 0.0 <= min_tangent_altitude_km <= (elve_altitude_km - 1.0 if sphere else 0.0):
+        raise InputError("min_tangent_altitude_km needs sphere=True, and lies below the elve.")
+    return _ring_of(
+        geometry.Setting(
+            1e3 * offset_km,
+            1e3 * observer_altitude_km,
+            1e3 * elve_altitude_km,
+            1e3 * lightning_altitude_km,
+            _EARTH_RADIUS if sphere else math.inf,
+            1e3 * min_tangent_altitude_km,
+            math.nan if aim_at_ring else math.radians(tilt_deg),
+            math.radians(azimuth_deg),
+            math.radians(roll_deg),
+            math.radians(fov_deg),
+            math.radians(fov_height_deg),
+            math.radians(elevation_deg),
+            bool(cosine),
+        )
+    )
 
 
-@kernel
+@public
 def ring_radius(ring: Ring, emission_time: float) -> float:
-    """In km; NaN before the birth."""
+    """The ring's distance from its axis, in km; NaN before the birth."""
     t = emission_time * SPEED_OF_LIGHT
-    return _ring.radius_at(t, ring.depth) / 1e3 if t >= 0.0 else math.nan
+    return geometry.radius_and_drop(ring.ring, t)[0] / 1e3 if t >= 0.0 else math.nan
 
 
-@kernel
+@public
 def first_light(ring: Ring) -> float:
-    """The first photon's arrival within the field."""
-    return _ring.arrival_span(ring, 0.0, SPEED_OF_LIGHT)[0] / SPEED_OF_LIGHT
+    """The first photon's arrival within the field; NaN if the ring is never in view."""
+    return ring.first_light
 
 
-@kernel
+@public
 def emission_limits(ring: Ring, time: float) -> tuple[float, float]:
-    """t_inf and t_sup, whatever the field; NaN before first light."""
-    if not time * SPEED_OF_LIGHT >= _ring.first_arrival(ring):
+    """t_inf and t_sup of the light that arrives at `time`, whatever the field and the horizon.
+
+    Both are NaN before first light.
+    """
+    if not time * SPEED_OF_LIGHT >= ring.ring.first_arrival:
         return math.nan, math.nan
-    t_inf, t_sup, _ = _ring.roots(ring, time * SPEED_OF_LIGHT)
-    return max(t_inf, 0.0) / SPEED_OF_LIGHT, t_sup / SPEED_OF_LIGHT
+    if ring.ring.curvature == 0.0:
+        t_inf, t_sup = closed_form.flat_roots(ring.ring, time * SPEED_OF_LIGHT)
+        return max(t_inf, 0.0) / SPEED_OF_LIGHT, t_sup / SPEED_OF_LIGHT
+    values = np.full(3, time)
+    bare_kernel.emission_limits(ring.ring, values[:1], math.inf, values[1:2], values[2:])
+    return values[1], values[2]
 
 
 @kernel
+def _fill_bare(ring: Ring, time: Floats, edges: Floats, tolerance: float, out: Floats) -> None:
+    if not bare_kernel.fill_bare(ring.ring, ring.limits, ring.weight, time, edges, tolerance, out):
+        raise InputError(NO_CLOSED_FORM)
+
+
+@public
 def kernel_entry(ring: Ring, time: float, start: float, end: float) -> float:
-    """The bare kernel in m-2 of the cell from `start` to `end`. Allocates nothing."""
+    """The bare kernel, in m-2, of the cell from `start` to `end`.
+
+    Over a flat Earth and under a circular nadir field, this allocates nothing.
+    """
     if not end >= start or math.isnan(time):
         return math.nan
-    tau = time * SPEED_OF_LIGHT
-    if tau <= _ring.first_arrival(ring):
-        return 0.0
-    lower, upper = max(start, 0.0) * SPEED_OF_LIGHT, max(end, 0.0) * SPEED_OF_LIGHT
-    return max(_ring.cell_value(ring, lower, upper, tau, ring.cosine), 0.0)
+    start, end = max(start, 0.0), max(end, 0.0)
+    if ring.ring.curvature == 0.0 and ring.ring.concentric:
+        times = time * SPEED_OF_LIGHT, start * SPEED_OF_LIGHT, end * SPEED_OF_LIGHT
+        return closed_form.flat_entry(ring.ring, *times)
+    edges, out = np.full(2, start), np.empty((1, 1))
+    edges[1] = end
+    _fill_bare(ring, np.full(1, time), edges, 1e-13, out)
+    return float(out[0, 0])
 
 
 @kernel
 def _checked(
     time: Floats, edges: Floats, exposure: float, rate: float, tolerance: float
 ) -> tuple[Floats, Floats]:
+    """Contiguous copies in double precision, with nothing emitted before the birth."""
+    time, edges = time.astype(np.float64), edges.astype(np.float64)
     for values, least in ((time, 1), (edges, 2)):
         rising = values.size >= least and math.isfinite(values[0] + values[-1])
         for k in range(1, values.size):
@@ -107,20 +212,22 @@ def _checked(
         raise InputError(
             "Keep exposure_s in [0, 1], decay_rate_hz >= 1 and tolerance in [1e-13, 0.01]."
         )
-    return time, np.maximum(edges, 0.0)
+    for k in range(edges.size):
+        edges[k] = max(edges[k], 0.0)
+    return time, edges
 
 
 @kernel
 def _band(
     ring: Ring, time: Floats, edges: Floats, exposure: float, rate: float, tolerance: float
-) -> tuple[_sampling.Sampling, _sampling.Band]:
-    sampling = _sampling.plan_sampling(time, exposure, rate)
-    earliest, latest = _exposure.arrival_spans(ring, edges)
-    first, pointer = _sampling.band_layout(sampling, earliest, latest)
-    if 2 * pointer[-1] > _MOST_ENTRIES:
+) -> tuple[exposure_and_decay.Sampling, exposure_and_decay.Band]:
+    width = min(ring.setting.field_width, ring.setting.field_height or math.pi)
+    request = Request(exposure, rate, tolerance, width, _MOST_ENTRIES // 2)
+    outcome, sampling, band = make_band(ring.ring, ring.limits, ring.weight, time, edges, request)
+    if outcome == TOO_LARGE:
         raise InputError("The kernel's band needs over 4 GiB. Use fewer times or cells.")
-    band = _sampling.Band(first, pointer, np.zeros(pointer[-1]), np.zeros(pointer[-1]))
-    _exposure.fill_band(ring, edges, sampling, tolerance, band)
+    if outcome != DONE:
+        raise InputError(NO_CLOSED_FORM)
     return sampling, band
 
 
@@ -130,7 +237,7 @@ def _check_shape(out: Floats, shape: tuple[int, ...]) -> None:
         raise InputError("out has the wrong shape. Give (times, cells), or (times,) for a signal.")
 
 
-@kernel
+@public
 def kernel_matrix(
     ring: Ring,
     time: Floats,
@@ -142,9 +249,7 @@ def kernel_matrix(
 ) -> Floats:
     """K (time, cell) in m-2, as `elvekernel.kernel_matrix` gives it, in `out` if there is one."""
     exposure, rate = float(exposure_s), float(decay_rate_hz)
-    times, edges = _checked(
-        time.astype(np.float64), emission_edges.astype(np.float64), exposure, rate, tolerance
-    )
+    times, edges = _checked(time, emission_edges, exposure, rate, tolerance)
     if out is None:
         if times.size * edges.size > _MOST_ENTRIES:
             raise InputError("The kernel needs over 4 GiB. Use kernel_operator, or give out.")
@@ -153,14 +258,40 @@ def kernel_matrix(
         _check_shape(out, (times.size, edges.size - 1))
         result = out
     if exposure == 0.0 and rate == math.inf:
-        _ring.fill_bare(ring, times, edges, result)
+        _fill_bare(ring, times, edges, tolerance, result)
     else:
         sampling, band = _band(ring, times, edges, exposure, rate, tolerance)
-        _sampling.fill_dense(sampling, band, result)
+        exposure_and_decay.fill_dense(sampling, band, result)
     return result
 
 
 @kernel
+def _fill_signal(
+    ring: Ring,
+    time: Floats,
+    edges: Floats,
+    source: Floats,
+    options: tuple[float, float, float],
+    out: Floats,
+) -> None:
+    exposure, rate, tolerance = options
+    if source.size != edges.size - 1:
+        raise InputError("source does not match emission_edges. Give one value for each cell.")
+    if exposure > 0.0 or rate < math.inf:
+        sampling, band = _band(ring, time, edges, exposure, rate, tolerance)
+        exposure_and_decay.apply_band(sampling, band, source, out)
+        return
+    rows = np.empty((min(time.size, 64), source.size))  # a block of the kernel at a time
+    for first in range(0, time.size, rows.shape[0]):
+        block = time[first : first + rows.shape[0]]
+        _fill_bare(ring, block, edges, tolerance, rows)
+        for i in range(block.size):
+            out[first + i] = 0.0
+            for j in range(source.size):
+                out[first + i] += rows[i, j] * source[j]
+
+
+@public
 def observe(
     ring: Ring,
     time: Floats,
@@ -172,28 +303,67 @@ def observe(
     out: Floats | None = None,
 ) -> Floats:
     """K @ source without forming K: photons/(m² s), from photons/s in each cell."""
-    exposure, rate, rates = float(exposure_s), float(decay_rate_hz), source.astype(np.float64)
-    times, edges = _checked(
-        time.astype(np.float64), emission_edges.astype(np.float64), exposure, rate, tolerance
-    )
-    if rates.size != edges.size - 1:
-        raise InputError("source does not match emission_edges. Give one value for each cell.")
+    options = float(exposure_s), float(decay_rate_hz), float(tolerance)
+    times, edges = _checked(time, emission_edges, *options)
     if out is None:
         result: Floats = np.zeros(times.size)
     else:
         _check_shape(out, (times.size,))
         result = out
-    if exposure == 0.0 and rate == math.inf:
-        row = np.empty((1, rates.size))
-        for i in range(times.size):
-            _ring.fill_bare(ring, times[i : i + 1], edges, row)
-            result[i] = 0.0
-            for j in range(rates.size):
-                result[i] += row[0, j] * rates[j]
-    else:
-        sampling, band = _band(ring, times, edges, exposure, rate, tolerance)
-        _sampling.apply_band(sampling, band, rates, result)
+    _fill_signal(ring, times, edges, source.astype(np.float64), options, result)
     return result
+
+
+@kernel
+def _moved(s: geometry.Setting, which: int, step: float) -> geometry.Setting:
+    """With one of its first four numbers changed."""
+    return geometry.Setting(
+        s.offset + (step if which == 0 else 0.0),
+        s.observer_altitude + (step if which == 1 else 0.0),
+        s.elve_altitude + (step if which == 2 else 0.0),
+        s.lightning_altitude + (step if which == 3 else 0.0),
+        *s[4:],
+    )
+
+
+@public
+def signal_derivatives(
+    ring: Ring,
+    time: Floats,
+    emission_edges: Floats,
+    source: Floats,
+    exposure_s: float = 0.0,
+    decay_rate_hz: float = math.inf,
+    tolerance: float = 1e-6,
+) -> Floats:
+    """The derivatives of what `observe` gives, for optimisers and samplers.
+
+    They are central differences over 10 m to either side, of signals at a thousandth of the
+    tolerance. The source and the decay rate are held fixed.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape (time, 5): by offset_km, observer_altitude_km, elve_altitude_km,
+        lightning_altitude_km, and the time of the ring's birth in seconds.
+    """
+    times, edges = _checked(
+        time, emission_edges, float(exposure_s), float(decay_rate_hz), tolerance
+    )
+    options = float(exposure_s), float(decay_rate_hz), max(1e-3 * tolerance, 1e-13)
+    rates, out = source.astype(np.float64), np.zeros((times.size, 5))
+    shifted, signal = np.empty(times.size), np.empty(times.size)
+    for which in range(5):
+        back = min(_STEP, ring.setting.offset) if which == 0 else _STEP  # an offset is not negative
+        per_unit = (SPEED_OF_LIGHT if which == 4 else 1e3) / (back + _STEP)
+        for step, sign in ((-back, -1.0), (_STEP, 1.0)):
+            moved = ring if which == 4 else _ring_of(_moved(ring.setting, which, step))
+            for i in range(times.size):
+                shifted[i] = times[i] - (step / SPEED_OF_LIGHT if which == 4 else 0.0)
+            _fill_signal(moved, shifted, edges, rates, options, signal)
+            for i in range(times.size):
+                out[i, which] += sign * per_unit * signal[i]
+    return out
 
 
 def kernel_operator(
@@ -208,9 +378,46 @@ def kernel_operator(
     from .forward.operators import BandOperator, bare_operator
 
     options = float(exposure_s), float(decay_rate_hz), float(tolerance)
-    times, edges = _checked(np.array(time, float), np.array(emission_edges, float), *options)
+    times, edges = _checked(np.asarray(time, float), np.asarray(emission_edges, float), *options)
     if options[:2] == (0.0, math.inf):
         return bare_operator(
-            lambda t, out: _ring.fill_bare(ring, t, edges, out), times, edges.size - 1
+            lambda t, out: _fill_bare(ring, t, edges, options[2], out), times, edges.size - 1
         )
     return BandOperator(*_band(ring, times, edges, *options))
+
+
+def invert(
+    ring: Ring,
+    counts: Floats,
+    sample_rate_hz: float,
+    effective_area_m2: float,
+    decay_rate_hz: float = math.inf,
+    **options: Any,
+) -> "SourceFit":
+    """Fit the ring's source to records of counts, as `elvekernel.invert` does.
+
+    Parameters
+    ----------
+    ring
+        From `make_ring`.
+    counts
+        One record, or a matrix with one in each row. NaN samples are left out.
+    sample_rate_hz, effective_area_m2, decay_rate_hz
+        Of the photometer, and of the band that it sees.
+    **options
+        `birth_time_s`, from the centre of the first sample, and `background` in counts: a number
+        or one for each record; NaN, the default, fits them. And `method`, `rank`, `smoothing`,
+        `pulse`, `photons_end_s`, `emission_step_s`, `emission_duration_s`, `threshold_sigma`,
+        `reject_spikes` and `tolerance`, as for `elvekernel.invert`.
+
+    Returns
+    -------
+    SourceFit
+        A named tuple of arrays: `emission_edges`, `source`, `source_std`, `visible_fraction`,
+        `fitted`, `photons`, `photons_std`, `birth_time_s`, `birth_time_std_s`, `background`,
+        `chi2_reduced`, `status` and `flags`. Nothing warns, so read the last two.
+    """
+    from .inverse.source.plain import invert_plain
+
+    given = ring.setting, counts, sample_rate_hz, effective_area_m2, decay_rate_hz
+    return invert_plain(*given, **options)

@@ -69,6 +69,8 @@ def suggest(word: str, allowed: Collection[str]) -> str:
 
 def floats(name: str, values: Any) -> NDArray[np.floating]:
     """Real numbers as an array, with masked ones as NaN."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     try:
         if np.ma.isMaskedArray(values):
             values = np.ma.filled(values.astype(float), np.nan)
@@ -85,7 +87,10 @@ def increasing(name: str, values: Any, least: int = 1) -> NDArray[np.floating]:
     array = np.array(floats(name, values), ndmin=1, order="C")
     if array.ndim != 1 or array.size < least:
         raise InputError(f"{name} has shape {array.shape}. Give a list of at least {least} values.")
-    if math.isfinite(array[0] + array[-1]) and (array[1:] > array[:-1]).all():
+    if (
+        math.isfinite(array[0] + array[-1])
+        and np.count_nonzero(array[1:] > array[:-1]) == array.size - 1
+    ):
         return array
     if not np.isfinite(array).all():
         k = int(np.argmin(np.isfinite(array)))

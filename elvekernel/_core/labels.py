@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,10 @@ from .inputs import files_behind, marked
 FORMAT_VERSION = 1
 Parameter = float | xr.DataArray
 CORE_DIMENSIONS = ("time", "emission_time")
+_SHORT_AXIS = 4096
+_PLAIN_VARIABLES = {
+    name for base in xr.IndexVariable.__mro__ for name in getattr(base, "__slots__", ())
+} == {"_dims", "_data", "_attrs", "_encoding"}
 _SUFFIXES = {"km": "km", "deg": "degree", "hz": "Hz", "s": "s", "ka": "kA"}
 
 
@@ -27,6 +32,8 @@ def encodable(text: str) -> str:
 
 def attribute(value: Any) -> Any:
     """A bool as 0 or 1, a mapping as text, and text as UTF-8 can hold it."""
+    if isinstance(value, float):
+        return value
     if isinstance(value, Mapping):
         value = ", ".join(f"{name}={item}" for name, item in value.items())
     if isinstance(value, str):
@@ -83,9 +90,36 @@ def parameter(
     return checked if value.chunks is None else checked.chunk(value.chunksizes)
 
 
+def _variable(
+    dims: tuple[Hashable, ...], data: Any, attrs: Any, encoding: Any = None, kind: Any = xr.Variable
+) -> Any:
+    """A Variable of parts that are known to fit. The constructor's checks cost a third of a small
+    kernel's call, so they are passed by as long as xarray keeps these four fields and no more."""
+    if not _PLAIN_VARIABLES:
+        return kind(dims, data, attrs, encoding, fastpath=True)
+    variable = object.__new__(kind)
+    variable._dims, variable._data = dims, data
+    variable._attrs, variable._encoding = dict(attrs) or None, dict(encoding) if encoding else None
+    return variable
+
+
 def time_coordinate(name: str, values: NDArray[np.floating]) -> xr.Variable:
     """`time` or `emission_time`, in seconds."""
-    return xr.Variable((name,), values, {"units": "s"}, fastpath=True)
+    return _variable((name,), np.asarray(values), {"units": "s"})
+
+
+def _indexed(dim: Hashable, values: NDArray[Any]) -> tuple[Any, Any]:
+    """An index, and the data of the coordinate that goes with it."""
+    index = xr.indexes.PandasIndex(
+        pd.Index(values, name=dim, copy=False), dim, values.dtype, fastpath=True
+    )
+    return index, index.create_variables()[dim]._data
+
+
+@lru_cache(maxsize=16)
+def _short_indexed(dim: Hashable, content: bytes) -> tuple[Any, Any]:
+    """A caller who loops over geometries keeps the same axes, and indexes are immutable."""
+    return _indexed(dim, np.frombuffer(content))
 
 
 def data_array(variable: xr.Variable, coords: Mapping[Any, xr.Variable], name: str) -> xr.DataArray:
@@ -95,11 +129,14 @@ def data_array(variable: xr.Variable, coords: Mapping[Any, xr.Variable], name: s
     for dim in variable.dims:
         if dim in coords:
             labels = coords[dim]
-            if labels.dtype.kind != "f":
+            values = np.asarray(labels._data)
+            if values.dtype != np.float64:
                 return xr.DataArray(variable, coords, name=name)
-            index = pd.Index(labels.values, name=dim, copy=False)
-            indexes[dim] = xr.indexes.PandasIndex(index, dim, labels.dtype, fastpath=True)
-            coords |= indexes[dim].create_variables({dim: labels})
+            short = values.size <= _SHORT_AXIS
+            indexes[dim], data = (
+                _short_indexed(dim, values.tobytes()) if short else _indexed(dim, values)
+            )
+            coords[dim] = _variable((dim,), data, labels.attrs, labels.encoding, xr.IndexVariable)
     return xr.DataArray(variable, coords, name=name, indexes=indexes, fastpath=True)
 
 
@@ -172,7 +209,7 @@ class Cases:
 
     def _record(self, name: str, value: Parameter) -> None:
         dims, data = (value.dims, value.values) if isinstance(value, xr.DataArray) else ((), value)
-        variable = xr.Variable(dims, np.asarray(data), units_in_name(name), fastpath=True)
+        variable = _variable(dims, np.asarray(data), units_in_name(name))
         if name in self.sizes:
             labels = self.coords.get(name)
             if dims != (name,) or not (labels is None or labels.equals(variable)):
@@ -201,7 +238,7 @@ class Cases:
     def label(self, data: NDArray[Any], *axes: str, **attributes: Any) -> xr.Variable:
         """Give `data` (case, *axes) its dimensions back, and the mark of its input files."""
         shape = self.shape + data.shape[1:]
-        variable = xr.Variable((*self.dims, *axes), data.reshape(shape), attributes, fastpath=True)
+        variable = _variable((*self.dims, *axes), data.reshape(shape), attributes)
         return marked(variable, self.inputs)
 
 

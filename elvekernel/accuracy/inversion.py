@@ -18,8 +18,7 @@ from ..catalogue import resolve
 from ..errors import ElveWarning, InputError
 from ..forward.noise import add_noise
 from ..forward.observation import cell_means, edges_around, observe
-from ..forward.scenes import Field
-from ..forward.views import DEFAULT_TOLERANCE, views
+from ..forward.views import DEFAULT_TOLERANCE, Field, views
 from ..geometry import Geometry, parameters
 from ..inverse.source.invert import invert
 from ..inverse.source.settings import METHODS

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Floats
-from ..kernels.ring.exposure_and_decay import apply_band, plan_sampling
+from ..kernels.ring.exposure_and_decay import apply_band
 from ..photometers import Photometer
 from .views import DEFAULT_TOLERANCE, View
 from .volume import Arrivals
@@ -31,8 +31,7 @@ def observe_flux(
     exposure = 1.0 / channel.sample_rate_hz
     if isinstance(light, Arrivals):
         return channel.transmittance * light.sample(time, exposure)
-    sampling = plan_sampling(time, exposure, light.decay_rate)
-    band = view.band(sampling, light.edges, tolerance)
+    sampling, band = view.band(time, light.edges, exposure, light.decay_rate, tolerance)
     flux = np.empty((len(light.sources), time.size))
     for source, row in zip(light.sources, flux, strict=True):
         apply_band(sampling, band, source, row)

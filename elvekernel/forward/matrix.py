@@ -14,20 +14,16 @@ from .._core.units import time_axis
 from ..errors import InputError
 from ..geometry import Geometry, parameters
 from ..kernels.jit import Floats
-from ..kernels.ring.exposure_and_decay import plan_sampling
 from ..photometers import FOV_HINT, FOV_RANGE, checked_field
-from .scenes import Field
-from .views import DEFAULT_TOLERANCE, check_tolerance, views
+from .views import DEFAULT_TOLERANCE, LONGEST_EMISSION, Field, check_tolerance, views
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-_LONGEST_EMISSION = 1.0
-
 
 def cell_edges(name: str, edges: Floats) -> Floats:
     """Edges for the kernels: what lies before the ring's birth does not emit."""
-    if edges[-1] > _LONGEST_EMISSION:
+    if edges[-1] > LONGEST_EMISSION:
         raise InputError(
             f"{name} reaches {edges[-1]:g} s, but elves and halos last milliseconds. Is it in ms "
             "or µs? Give it in seconds from the ring's birth."
@@ -92,7 +88,7 @@ def kernel_matrix(
     options = {"fov_deg": fov, "exposure_s": exposure, "decay_rate_hz": decay}
     labelled = {name: value for name, value in options.items() if isinstance(value, xr.DataArray)}
     cases = Cases(parameters(geometry) | labelled, counted=False)
-    if is_lazy(geometry, *labelled.values()):
+    if cases.dims and is_lazy(geometry, *labelled.values()):
         fixed = partial(
             kernel_matrix, time=times, emission_edges=given, cosine=cosine, tolerance=tolerance
         )
@@ -100,17 +96,17 @@ def kernel_matrix(
     shape = (cases.size, times.size, edges.size - 1)
     within_memory(f"A kernel of shape {shape}", math.prod(shape), "Use fewer times or cells")
 
-    values, done = np.empty(shape), np.zeros(cases.size, bool)
+    values, undone = np.empty(shape), set(range(cases.size))
     exposures, rates = cases.flat(exposure), cases.flat(decay, math.inf)
     for view, members in views(cases, geometry, Field(fov, bool(cosine)), exposures, rates):
         first = members[0]
         if not math.isnan(exposures[first] + rates[first]):
             view.fill_matrix(times, edges, exposures[first], rates[first], tolerance, values[first])
-            done[members] = True
-            for other in members[1:]:
+            undone.difference_update(members.tolist())
+            for other in members[1:].tolist():
                 values[other] = values[first]
-    if not done.all():
-        values[~done] = np.nan
+    for case in undone:
+        values[case] = np.nan
 
     scalars = {name: value for name, value in options.items() if name not in labelled}
     attributes = provenance(earth=geometry.earth, cosine=cosine, tolerance=tolerance, **scalars)
@@ -178,5 +174,4 @@ def kernel_operator(
             times,
             edges.size - 1,
         )
-    sampling = plan_sampling(times, exposure, rate)
-    return BandOperator(sampling, view.band(sampling, edges, tolerance))
+    return BandOperator(*view.band(times, edges, exposure, rate, tolerance))

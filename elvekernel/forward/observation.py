@@ -21,8 +21,7 @@ from ..photometers import Photometer, accepted_share, attributes, band_shares, d
 from .flux import ThinRings, observe_flux
 from .matrix import cell_edges
 from .passband import passband_source
-from .scenes import Field
-from .views import DEFAULT_TOLERANCE, View, check_tolerance, views
+from .views import DEFAULT_TOLERANCE, Field, View, check_tolerance, views
 from .volume import DIMENSIONS, Emitter, check_event
 
 _PROMPT_LIFETIMES = 10  # in one cell: so fast a decay leaves `emission` the same as `source`

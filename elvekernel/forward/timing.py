@@ -12,8 +12,7 @@ from .._core.units import RATE, time_axis, unit_of
 from ..geometry import EARTH_RADIUS_KM, Geometry, parameters
 from ..kernels.constants import SPEED_OF_LIGHT
 from .matrix import field_parameter
-from .scenes import Field
-from .views import views
+from .views import Field, views
 
 
 def ring_radius(geometry: Geometry, emission_time: Any) -> xr.DataArray:

@@ -5,16 +5,20 @@ their own jitted code. ``fastmath`` never includes the flags that would defeat `
 """
 
 import hashlib
+import inspect
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numba
 import numpy as np
-from numba.core import config
+from numba.core import config, types
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
@@ -24,6 +28,9 @@ Integers = NDArray[np.int64]
 Table = NDArray[np.void]  # a structured array
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# `_Callee` leans on Numba's internals. With a release that it was not tried on, it is not used.
+_KNOWN_NUMBA = numba.version_info.short <= (0, 68)
+_MISSING = inspect.Parameter.empty
 _KERNELS = Path(__file__).parent
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -76,27 +83,95 @@ class _ForgivingCache(FunctionCache):
             self.flush()
 
 
+class _UnfinishedLibrary(JITCodeLibrary):
+    """LLVM code that is only ever linked into its callers, and optimised and assembled there."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _CalleeCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        state = self.state
+        state.flags.no_compile = state.flags.no_cpython_wrapper = True
+        state.library = _UnfinishedLibrary(state.targetctx.codegen(), function.__qualname__)
+        compiled = super().compile_extra(function)
+        compiled = compiled._replace(entry_point=partial(function))  # a key, and never called
+        state.targetctx.insert_user_function(compiled.entry_point, compiled.fndesc, [state.library])
+        return compiled
+
+
+class _Callee(CPUDispatcher):
+    """A kernel as other kernels call it.
+
+    Numba optimises and assembles each function together with all that it calls, so a deep call
+    tree is worked through once for each of its levels. This leaves that to the outermost one.
+    """
+
+    def add_overload(self, compiled: Any) -> None:
+        self.overloads[tuple(compiled.signature.args)] = compiled
+
+
 class _Dispatcher(CPUDispatcher):
-    """Compiles under NUMBA_DISABLE_JIT too. Callers set that to trace their own code, and the
-    kernels' vector instructions have no meaning in plain Python."""
+    """A kernel as Python, or a user's jitted code, calls it."""
+
+    compiling = False  # any of them; the compiler's lock guards this
 
     def enable_caching(self) -> None:
         with suppress(RuntimeError):  # no folder is writable, so each process compiles in memory
             self._cache = _ForgivingCache(self.py_func)
 
     def compile(self, signature: Any) -> Any:
+        """Under NUMBA_DISABLE_JIT too. Callers set that to trace their own code, and the kernels'
+        vector instructions have no meaning in plain Python."""
+        settings: Any = config
         with global_compiler_lock:
-            disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0  # type: ignore[attr-defined]
+            before = settings.DISABLE_JIT, _Dispatcher.compiling
+            settings.DISABLE_JIT, _Dispatcher.compiling = 0, True
             try:
                 return super().compile(signature)
             finally:
-                config.DISABLE_JIT = disabled  # type: ignore[attr-defined]
+                settings.DISABLE_JIT, _Dispatcher.compiling = before
+
+    @cached_property
+    def _callee(self) -> Any:
+        return _Callee(self.py_func, {}, self.targetoptions, _CalleeCompiler)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._callee if _KNOWN_NUMBA and _Dispatcher.compiling else self)
 
 
-def _compile(function: _Function, fastmath: set[str], **options: Any) -> _Function:
+class _PublicDispatcher(_Dispatcher):
+    """Numba compiles anew for each argument that is left out, and for 80 after 80.0. From Python,
+    all such calls share one compilation."""
+
+    @cached_property
+    def _parameters(self) -> list[inspect.Parameter]:
+        return list(inspect.signature(self.py_func).parameters.values())
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        given, named = list(arguments), dict(keywords)
+        given += [named.pop(p.name, p.default) for p in self._parameters[len(given) :]]
+        if named or len(given) > len(self._parameters) or any(v is _MISSING for v in given):
+            return super().__call__(*arguments, **keywords)  # which says what is wrong
+        for k, parameter in enumerate(self._parameters):
+            if parameter.annotation is float and isinstance(given[k], int):
+                given[k] = float(given[k])
+        return super().__call__(*given)
+
+
+def _compile(
+    function: _Function, fastmath: set[str], kind: Any = _Dispatcher, **options: Any
+) -> _Function:
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
     defaults = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": True}
-    dispatcher = _Dispatcher(function, {}, defaults | {"fastmath": fastmath} | options)
+    defaults["no_cfunc_wrapper"] = kind is _Dispatcher  # users may pass the public ones around
+    dispatcher = kind(function, {}, defaults | {"fastmath": fastmath} | options)
     dispatcher.enable_caching()
     return cast(_Function, dispatcher)
 
@@ -104,6 +179,11 @@ def _compile(function: _Function, fastmath: set[str], **options: Any) -> _Functi
 def kernel(function: _Function) -> _Function:
     """Compile on first use, with fused multiply-adds."""
     return _compile(function, {"contract"})
+
+
+def public(function: _Function) -> _Function:
+    """Like `kernel`, for a function that users call."""
+    return _compile(function, {"contract"}, _PublicDispatcher)
 
 
 def lean(function: _Function) -> _Function:

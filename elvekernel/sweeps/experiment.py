@@ -198,7 +198,7 @@ def _field(group: list[_Observation], first: Sources) -> Columns:
         light[band] = dims, sum(w * f.source for w, f in terms), {"units": RATE, "decay_removed": 1}
         light[f"{band}_std"] = dims, np.sqrt(sum((w * f.source_std) ** 2 for w, f in terms))
     pair = next(pair for pair in PAIRS if set(pair) <= set(bands))
-    altitude = seen.view.place["elve_altitude_km"]
+    altitude = seen.view.elve_altitude_km
     result = reduced_field(light.assign_coords(emission_time=time), pair=pair, altitude_km=altitude)
     cell = np.argmax(seen.truth[seen.light] * _well_seen(first), axis=1)
     at, failed = (np.arange(cell.size), cell), np.max([fit.status for fit in fits], axis=0)

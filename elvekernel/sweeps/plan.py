@@ -16,8 +16,7 @@ from .._identity import warn_of_high_orbit
 from ..electrodynamics.atmosphere import Atmosphere
 from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
-from ..forward.scenes import Field
-from ..forward.views import View
+from ..forward.views import Field, View
 from ..inverse.field_from_signals import unmixing
 from ..inverse.recordings.find_pulses import pulse_options
 from ..inverse.source.response import DEFAULT_DURATION, Cells
@@ -63,7 +62,7 @@ class Plan:
 
     def record(self, view: View, channel: Photometer) -> tuple[float, float, Integers]:
         """First light, the decay rate, and the clock's ticks after the birth that are recorded."""
-        rate = float(decay_rates(channel, np.array(view.place["elve_altitude_km"]), True))
+        rate = float(decay_rates(channel, np.array(view.elve_altitude_km), True))
         if isinstance(self.lights, Given) and self.lights.is_halo:
             first, dark = self.lights.light_span(channel, view)
         else:

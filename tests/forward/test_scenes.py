@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import elvekernel as ek
 from elvekernel.forward import views
-from elvekernel.forward.scenes import Field
+from elvekernel.forward.views import Field
 from tests.support import sphere
 from tests.support.oracles import assert_within_noise, monte_carlo
 from tests.support.synthetic import PULSE, TIME

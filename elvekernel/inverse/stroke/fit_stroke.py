@@ -15,8 +15,7 @@ from ...electrodynamics.atmosphere import Atmosphere
 from ...electrodynamics.medium import describe
 from ...electrodynamics.stroke import Stroke
 from ...errors import InputError
-from ...forward.scenes import Field
-from ...forward.views import views
+from ...forward.views import Field, views
 from ...geometry import RANGES, Geometry, parameters
 from ...kernels.recordings.pulse_search import PulseOptions
 from ...photometers import Photometer, attributes

@@ -30,7 +30,7 @@ class StrokeLibrary:
         self.channel, self.progress = channel, progress
         self.shipped = is_default(stroke, atmosphere)
         self.nodes = range(CURRENTS.size if self.shipped else 0)
-        self._curves: dict[tuple[float, ...], Curves | None] = {}
+        self._curves: dict[str, Curves | None] = {}
         if self.shipped:
             self._emitter = library_emitter(channel)
 
@@ -47,7 +47,7 @@ class StrokeLibrary:
 
     def curves(self, view: View) -> Curves | None:
         """Of the present nodes."""
-        key = tuple(view.place.values())
+        key = repr(view.setting)
         if key not in self._curves:
             if len(self._curves) > _MOST_VIEWS:
                 self._curves.popitem()

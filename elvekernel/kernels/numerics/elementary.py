@@ -2,8 +2,10 @@
 take lanes as well as numbers."""
 
 import math
+from typing import Any
 
 from ..jit import inline
+from .lanes import where_less
 
 _SERIES_REACH, _MOST_DOUBLINGS = 40.0 / 256.0, 8
 
@@ -29,6 +31,14 @@ def arcsin_of_root(w: float) -> float:
     odd = odd * w2 + 0.166666666666762
     even = even * w2 + 0.9999999999999999
     return math.sqrt(w) * (odd * w + even)
+
+
+@inline
+def angle_between(before: Any, after: Any) -> tuple[Any, Any]:
+    """The angle whose sin² and cos² are as `before` to `after`, and the lesser of those two."""
+    lesser = min(before, after) / max(before + after, 1e-300)
+    angle = arcsin_of_root(lesser)
+    return where_less(after, before, 0.5 * math.pi - angle, angle), lesser
 
 
 @inline

@@ -64,7 +64,8 @@ def _add_scaled(builder: Any, total: Any, scalar: Any, vector: Any) -> Any:
 
 def _type_load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row, column : column + LANES]."""
-    return _LANES(_MATRIX, _INDEX, _INDEX), lambda c, b, _, args: _load(c, b, *args)
+    kind = _MATRIX if matrix.mutable else _MATRIX.copy(readonly=True)  # a module's constant
+    return _LANES(kind, _INDEX, _INDEX), lambda c, b, _, args: _load(c, b, *args, kind)
 
 
 def _type_load_single(typing: Any, matrix: Any, row: Any, column: Any) -> Any:

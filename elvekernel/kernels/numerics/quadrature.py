@@ -1,56 +1,37 @@
 """Gauss-Legendre rules on [0, 1], and the order that a tolerance calls for."""
 
+import math
+
 import numpy as np
 
-from ..jit import Floats, inline, kernel
+from ..jit import Floats, kernel
 
-MAX_ORDER = 20
+MAX_ORDER = 32
 
 
 def _rules() -> tuple[Floats, Floats]:
-    nodes, weights = np.zeros((2, MAX_ORDER + 1, MAX_ORDER))
-    for order in range(1, MAX_ORDER + 1):
-        x, w = np.polynomial.legendre.leggauss(order)
-        nodes[order, :order], weights[order, :order] = 0.5 * (x + 1), 0.5 * w
-    return nodes, weights
+    """By Newton's method on the Legendre polynomials, for all orders at once."""
+    orders, index = np.arange(1, MAX_ORDER + 1)[:, None], np.arange(MAX_ORDER)
+    x = -np.cos(np.pi * (np.minimum(index, orders - 1) + 0.75) / (orders + 0.5))
+    for _ in range(5):
+        value, before = x.copy(), np.ones_like(x)
+        for n in range(1, MAX_ORDER):
+            raised = ((2 * n + 1) * x[n:] * value[n:] - n * before[n:]) / (n + 1)
+            before[n:], value[n:] = value[n:], raised
+        slope = orders * (x * value - before) / (x * x - 1.0)
+        x -= value / slope
+    blank = np.zeros((1, MAX_ORDER))
+    return np.r_[blank, 0.5 * (x + 1.0)], np.r_[blank, 1.0 / ((1.0 - x * x) * slope**2)]
 
 
-def _kronrod() -> Floats:
-    """Nodes and weights of the 15-point rule, and their excess over the 7-point Gauss rule's."""
-    legendre = np.polynomial.legendre
-    x, w = legendre.leggauss(MAX_ORDER)
-    basis = legendre.legvander(x, 8)  # the new nodes are the roots of P8 + ..., orthogonal to P7 Pk
-    products = (basis[:, 1:8:2] * (w * basis[:, 7])[:, None]).T @ basis[:, ::2]
-    series = np.zeros(9)
-    series[::2] = np.r_[np.linalg.solve(products[:, :4], -products[:, 4]), 1.0]
-    nodes = np.r_[2.0 * NODES[7, :7] - 1.0, legendre.legroots(series).real]
-    weights = np.linalg.solve(legendre.legvander(nodes, 14).T, np.eye(15)[0])
-    return np.array([0.5 * (nodes + 1.0), weights, weights - WEIGHTS[7, :15]])
-
-
-NODES, WEIGHTS = _rules()  # [order, node]
-KRONROD = _kronrod()
+NODES, WEIGHTS = _rules()  # [order, node], for node < order
 
 
 @kernel
-def order_thresholds(tolerance: float) -> Floats:
-    """For each order, the greatest closeness at which it meets the tolerance.
-
-    Closeness is the inverse semi-major axis of the Bernstein ellipse through the nearest
-    singularity. An n-point rule errs by about ρ^(-2n); one power is kept for the Jacobian and a
-    factor of ten for the constant.
-    """
-    thresholds = np.zeros(MAX_ORDER + 1)
-    for order in range(2, MAX_ORDER + 1):
-        rho = (0.1 * tolerance) ** (-1.0 / (2 * order - 1))
-        thresholds[order] = 2.0 / (rho + 1.0 / rho)
-    return thresholds
-
-
-@inline
-def order_for(thresholds: Floats, closeness: float) -> int:
-    """The least order whose threshold admits this closeness."""
-    order = 2
-    while order < MAX_ORDER and closeness > thresholds[order]:
-        order += 1
-    return order
+def order_reaches(tolerance: float) -> Floats:
+    """For each order n, the greatest y for which it integrates exp(yx) over [0, 1] within the
+    tolerance. The error is about (ey / 8n)^2n, and a factor of ten is kept in hand."""
+    reaches = np.zeros(MAX_ORDER + 1)
+    for order in range(1, MAX_ORDER + 1):
+        reaches[order] = 8.0 * order * math.exp(math.log(0.1 * tolerance) / (2 * order) - 1.0)
+    return reaches

@@ -6,12 +6,16 @@ in an interval, were there no decay, splits into a `prompt` part that is radiate
 follows exactly, by a recursion over the intervals. Only intervals that a cell reaches are stored.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Integers, inline, kernel, lean, reduction
+from ..jit import Floats, Integers, inline, kernel, reduction
+from ..numerics.elementary import decayed_share
+from ..numerics.lanes import LANES, load, store, where_less
+from ..numerics.search import count_not_above
+
+_FAINTEST = 1e-200  # less would decay into slow subnormal numbers
 
 
 class Sampling(NamedTuple):
@@ -56,21 +60,8 @@ def plan_sampling(time: Floats, exposure: float, decay_rate: float) -> Sampling:
             ended += 1
     released = np.empty(last)
     for k in range(last):
-        released[k] = -math.expm1(-decay_rate * (bounds[k + 1] - bounds[k]))
+        released[k] = decayed_share(decay_rate * (bounds[k + 1] - bounds[k]))
     return Sampling(bounds[: last + 1], lower, upper, released, decay_rate)
-
-
-@lean
-def count_not_above(values: Floats, x: float) -> int:
-    """How many of the increasing `values` are <= x."""
-    low, high = 0, values.size
-    while low < high:
-        middle = (low + high) // 2
-        if values[middle] <= x:
-            low = middle + 1
-        else:
-            high = middle
-    return low
 
 
 @kernel
@@ -80,7 +71,7 @@ def band_layout(sampling: Sampling, earliest: Floats, latest: Floats) -> tuple[I
     for j in range(earliest.size):
         count = 0
         if latest[j] > earliest[j]:
-            first[j] = count_not_above(sampling.bounds, earliest[j]) - 1
+            first[j] = max(count_not_above(sampling.bounds, earliest[j]) - 1, 0)
             stop = min(count_not_above(sampling.bounds, latest[j]), sampling.released.size)
             count = max(stop - first[j], 0)
         pointer[j + 1] = pointer[j] + count
@@ -89,8 +80,7 @@ def band_layout(sampling: Sampling, earliest: Floats, latest: Floats) -> tuple[I
 
 @inline
 def _flush(x: float) -> float:
-    """Zero in place of what would decay into slow subnormal numbers."""
-    return 0.0 if abs(x) < 1e-200 else x
+    return 0.0 if abs(x) < _FAINTEST else x
 
 
 @kernel
@@ -149,36 +139,46 @@ def apply_band_adjoint(sampling: Sampling, band: Band, signal: Floats, out: Floa
         out[j] = total
 
 
+@inline
+def _fill_block(sampling: Sampling, band: Band, left: int, work: Floats, out: Floats) -> None:
+    """The columns from `left` on, one in each lane. Row k of `work` holds the light of interval
+    k - 1 in its first lanes, and in the others what is stored at its end."""
+    width, zero = min(LANES, out.shape[1] - left), 0.0 * load(work, 0, 0)
+    for k in range(work.shape[0]):
+        store(work, k, 0, zero)
+        store(work, k, LANES, zero)
+    for c in range(width):
+        start, first = band.pointer[left + c], band.first[left + c] + 1
+        for k in range(band.pointer[left + c + 1] - start):
+            work[first + k, c] = band.prompt[start + k]
+            work[first + k, LANES + c] = band.held[start + k]
+    stored = zero
+    for k in range(1, work.shape[0]):
+        released = sampling.released[k - 1]
+        store(work, k, 0, load(work, k, 0) + stored * released)
+        stored = stored * (1.0 - released) + load(work, k, LANES)
+        stored = where_less(stored, zero + _FAINTEST, zero, stored)
+        store(work, k, LANES, stored)
+    for i in range(out.shape[0]):
+        lower, upper, value = sampling.lower[i], sampling.upper[i], zero
+        if lower == upper:
+            value = sampling.decay_rate * load(work, upper, LANES)
+        else:
+            for k in range(lower, upper):
+                value = value + load(work, k + 1, 0)
+            value = value * (1.0 / (sampling.bounds[upper] - sampling.bounds[lower]))
+        store(work, 0, 0, value)
+        if width == LANES:  # a loop of known length becomes one vector's copy
+            for c in range(LANES):
+                out[i, left + c] = work[0, c]
+        else:
+            for c in range(width):
+                out[i, left + c] = work[0, c]
+
+
 @kernel
 def fill_dense(sampling: Sampling, band: Band, out: Floats) -> None:
-    """Write the whole matrix into `out` (sample, cell), a block of cells at a time."""
-    intervals = sampling.released.size
-    block = min(out.shape[1], 32)
-    light, stored = np.empty((intervals, block)), np.empty((intervals + 1, block))
-    for left in range(0, out.shape[1], block):
-        width = min(block, out.shape[1] - left)
-        light[:] = 0.0
-        stored[:] = 0.0
-        for c in range(width):
-            start, first = band.pointer[left + c], band.first[left + c]
-            for k in range(band.pointer[left + c + 1] - start):
-                light[first + k, c] = band.prompt[start + k]
-                stored[first + k + 1, c] = band.held[start + k]
-        for k in range(intervals):
-            before, after, row = stored[k], stored[k + 1], light[k]
-            for c in range(block):
-                radiated = before[c] * sampling.released[k]
-                row[c] += radiated
-                after[c] = _flush(after[c] + before[c] - radiated)
-        for i in range(out.shape[0]):
-            lower, upper = sampling.lower[i], sampling.upper[i]
-            row = out[i, left : left + width]
-            if lower == upper:
-                for c in range(width):
-                    row[c] = sampling.decay_rate * stored[upper, c]
-                continue
-            scale = 1.0 / (sampling.bounds[upper] - sampling.bounds[lower])
-            row[:] = 0.0
-            for k in range(lower, upper):
-                for c in range(width):
-                    row[c] += scale * light[k, c]
+    """Write the whole matrix into `out` (sample, cell)."""
+    work = np.zeros((sampling.bounds.size, 2 * LANES))
+    for left in range(0, out.shape[1], LANES):
+        _fill_block(sampling, band, left, work, out)

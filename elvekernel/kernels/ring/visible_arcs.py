@@ -13,7 +13,7 @@ from .field_of_view import Sight, margin
 MOST_ARCS = 16
 # Columns of a table of arcs. The last two say what ends an arc: a limit's index, or one of below.
 LOWER, UPPER, SIDE, LOWER_CAUSE, UPPER_CAUSE = range(5)
-_HORIZON, _WHOLE = -1.0, -2.0
+HORIZON, WHOLE = -1.0, -2.0
 
 
 class Scene(NamedTuple):
@@ -167,13 +167,13 @@ def _seen(scene: Scene, circle: Circle, sigma: float, side: float) -> bool:
 def find_arcs(scene: Scene, circle: Circle, work: Floats, arcs: Floats) -> int:
     """Fill `arcs` (MOST_ARCS, 5) and return their number. `work` is (5, 2 MOST_ARCS)."""
     horizon = (scene.reach - circle.near) * (scene.reach + circle.near) / circle.spread
-    count = _note(work, 0, horizon, 0.0, _HORIZON)
+    count = _note(work, 0, horizon, 0.0, HORIZON)
     for limit in range(scene.sight.limits.shape[0]):
         count = _cross(scene, circle, limit, work, count)
-    work[0, count], work[1, count], work[2, count] = 1.0, 0.0, _WHOLE
+    work[0, count], work[1, count], work[2, count] = 1.0, 0.0, WHOLE
     found = 0
     for half in range(1 if scene.mirrored else 2):
-        side, lower, cause, open_arc = 1.0 - 2.0 * half, 0.0, _WHOLE, False
+        side, lower, cause, open_arc = 1.0 - 2.0 * half, 0.0, WHOLE, False
         for k in range(count + 1):
             if work[1, k] == -side or work[0, k] <= lower:
                 continue
