@@ -12,11 +12,14 @@ from .._core.checks import within_memory
 from ..errors import InputError
 from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats, Integers
-from ..kernels.ring.volume import gather, spread
+from ..kernels.numerics.lanes import LANES
+from ..kernels.ring.volume import MARGIN, Histories, Rings, gather, light_span, radiate
 from .views import View
 
 DIMENSIONS = ("band", "layer", "radius", "delay")
 STEP = 4e-6  # of the arrival times within which light is taken to be steady
+_PATH = SPEED_OF_LIGHT * STEP
+_POINTS_ACROSS = 16.0  # the field's least width
 _WIDEST_RING, _MOST_PARTS = 2.01e3, 16
 _NEGLIGIBLE = 1e-8  # of a history's photons, in one ring
 _LIFETIMES = 14.0
@@ -35,12 +38,19 @@ class Arrivals(NamedTuple):
 
     def sample(self, time: Floats, exposure: float) -> Floats:
         """The mean flux (history, time) in exposures centred on `time`."""
-        nodes = self.start + STEP * np.arange(self.cumulative.shape[1])
-        ends = [
-            [np.interp(time + side * exposure, nodes, row) for side in (-0.5, 0.5)]
-            for row in self.cumulative
-        ]
-        return np.maximum(np.diff(ends, axis=1)[:, 0], 0.0) / exposure
+        return (
+            np.maximum(self._by(time + 0.5 * exposure) - self._by(time - 0.5 * exposure), 0.0)
+            / exposure
+        )
+
+    def _by(self, time: Floats) -> Floats:
+        last = self.cumulative.shape[1] - 1
+        position = np.clip((time - self.start) / STEP, 0, last)
+        node = position.astype(int)
+        before, after = (
+            self.cumulative.take(k, axis=1) for k in (node, np.minimum(node + 1, last))
+        )
+        return before + (position - node) * (after - before)
 
 
 def check_event(event: xr.Dataset) -> None:
@@ -57,9 +67,26 @@ def check_event(event: xr.Dataset) -> None:
 class _Layer(NamedTuple):
     altitude: float
     decay_rate: float
-    rings: Floats  # (ring, 3): radius, time of zero delay, share of its parent's photons
-    photons: Floats  # (parent, history, delay)
-    parent: Integers
+    radius: Floats  # (ring,)
+    front: Floats  # (ring,) the time of zero delay, in steps
+    histories: Histories
+
+
+def _histories(photons: Floats, parts: Integers, edges: Floats) -> Histories:
+    """From photons (annulus, history, delay) between `edges`, for annuli of `parts` rings each."""
+    annuli, histories, _ = photons.shape
+    rate = np.zeros((annuli, edges.size + 1, LANES * math.ceil(histories / LANES)))
+    rate[:, 1:-1, :histories] = (photons / np.diff(edges) / parts[:, None, None]).swapaxes(1, 2)
+    drop = rate[:, :-1] - rate[:, 1:]
+    changes = np.asarray(drop.reshape(annuli, edges.size, -1, LANES).any(axis=3))
+    kept = changes.any(axis=2)
+    return Histories(
+        first_ring=np.r_[0, np.cumsum(parts)],
+        first_jump=np.r_[0, np.cumsum(kept.sum(axis=1))],
+        delay=edges[np.nonzero(kept)[1]],
+        drop=drop[kept],
+        lit_jumps=(changes * np.cumsum(kept, axis=1)[..., None]).max(axis=1),
+    )
 
 
 @dataclass(frozen=True)
@@ -67,7 +94,7 @@ class Emitter:
     """Histories on one grid, weighted by a photometer's band shares. Lengths are metres."""
 
     layers: list[_Layer]
-    delay_edges: Floats
+    delay_edges: Floats  # in steps
     histories: int
 
     @classmethod
@@ -81,6 +108,15 @@ class Emitter:
         parent = np.repeat(np.arange(parts.size), parts)
         place = (np.arange(parent.size) - (np.cumsum(parts) - parts)[parent] + 0.5) / parts[parent]
         radius = 1e3 * first.radius.values[parent] + widths[parent] * (place - 0.5)
+        delay, delay_width = first.delay.values, first.delay_width.values
+        edges = np.r_[delay - 0.5 * delay_width, delay[-1] + 0.5 * delay_width[-1]].clip(0) / STEP
+        fronts = first.front_time_s.transpose("layer", "radius").values
+        grid = fronts.sum() + radius.sum() + edges.sum() + first.layer.values.sum()
+        if not (np.isfinite(grid) and (np.diff(edges) > 0).all()):
+            raise InputError(
+                "The emitting volume's grid holds NaN, or its delays do not increase. Observe "
+                "simulations as they were made, and those with different grids one by one."
+            )
         for band, share in shares.items():
             if band not in first.band:
                 raise InputError(
@@ -96,69 +132,43 @@ class Emitter:
                     "by one."
                 )
             totals = photons.sum(axis=3, dtype=float)
-            shining = (totals > _NEGLIGIBLE * totals.sum(axis=(0, 1))).any(axis=2)
-            rates, fronts = (
-                first.decay_rate_hz.sel(band=band).values,
-                first.front_time_s.transpose("layer", "radius").values,
+            shining = (totals > _NEGLIGIBLE * np.abs(totals).sum(axis=(0, 1))).any(axis=2) & (
+                share > 0
             )
+            rates = first.decay_rate_hz.sel(band=band).values
             for k in np.flatnonzero(shining.any(axis=1)):
                 used = shining[k, parent]
                 front = np.interp(radius[used], 1e3 * first.radius.values, fronts[k])
-                rings = np.c_[radius[used], front, share / parts[parent[used]]]
-                layers.append(
-                    _Layer(
-                        1e3 * float(first.layer[k]),
-                        decay_rate or float(rates[k]),
-                        rings,
-                        photons[k].astype(float),
-                        parent[used],
-                    )
-                )
-        edges = np.r_[
-            first.delay.values - 0.5 * first.delay_width.values,
-            first.delay[-1] + 0.5 * first.delay_width[-1],
-        ]
-        return cls(layers, np.maximum(edges, 0.0), len(events))
+                accepted = share * photons[k, shining[k]].astype(float)
+                histories = _histories(accepted, parts[shining[k]], edges)
+                altitude, rate = 1e3 * float(first.layer[k]), decay_rate or float(rates[k])
+                layers.append(_Layer(altitude, rate, radius[used], front / STEP, histories))
+        return cls(layers, edges, len(events))
 
     def seen(self, view: View) -> Arrivals:
         """Through one view."""
-        sight, placed, spans = view.scene.sight, [], []
-        for altitude, _, rings, _, _ in self.layers:
-            radius, height, reach = view.bend(rings[:, 0], altitude)
-            near, far = (np.hypot(sight.x + side * radius, sight.z - height) for side in (-1, 1))
-            placed.append((radius, height, reach, near.min()))
-            spans.append(
-                [
-                    (rings[:, 1] + near / SPEED_OF_LIGHT).min(),
-                    (rings[:, 1] + far / SPEED_OF_LIGHT).max(),
-                ]
-            )
-        if not spans:
+        if not self.layers:
             return Arrivals(0.0, np.zeros((self.histories, 2)))
-        start = float(np.min(spans)) - STEP
-        arrivals, edges = math.ceil((np.max(spans) - start) / STEP) + 3, self.delay_edges / STEP
-        nodes = (
-            arrivals
-            + math.ceil(
-                edges[-1] + _LIFETIMES / min(layer.decay_rate for layer in self.layers) / STEP
-            )
-            + 2
-        )
-        within_memory(
-            "The volume's light",
-            self.histories * (edges.size * arrivals + nodes),
-            "Raise decay_rate_hz",
-        )
-        cumulative, light = (
-            np.zeros((self.histories, nodes)),
-            np.empty((self.histories, edges.size - 1, arrivals)),
-        )
-        for (_, rate, rings, photons, parent), (radius, height, reach, near) in zip(
-            self.layers, placed, strict=True
-        ):
-            light[:] = 0.0
-            table = np.c_[radius, height, rings[:, 1] - start, rings[:, 2]]
-            gather(sight, table, reach, parent, photons, near * view.narrowest / 16.0, STEP, light)
-            for history, total in zip(light, cumulative, strict=True):
-                spread(history, edges, rate * STEP, total)
-        return Arrivals(start, cumulative)
+        sight, spacing = view.scene.sight, view.narrowest / _POINTS_ACROSS
+        placed, first, last = [], math.inf, -math.inf
+        for layer in self.layers:
+            radius, height, reach = view.bend(layer.radius, layer.altitude)
+            begins, ends, nearest = light_span(sight, radius, height, layer.front, _PATH)
+            placed.append(Rings(radius, height, layer.front, reach, nearest * spacing, _PATH))
+            first, last = min(first, begins), max(last, ends)
+
+        start, arrivals = first - 1.0, math.ceil(last - first) + 4
+        excited = arrivals + math.ceil(self.delay_edges[-1])
+        slowest = min(layer.decay_rate for layer in self.layers)
+        nodes = arrivals + math.ceil(self.delay_edges[-1] + _LIFETIMES / slowest / STEP) + 2
+        columns = self.layers[0].histories.drop.shape[1]
+        size = 2 * self.histories * nodes + (columns + 1) * excited
+        within_memory("The volume's light", size, "Raise decay_rate_hz")
+        flash, work = np.zeros((1, arrivals + 2 * MARGIN)), np.empty((self.delay_edges.size, LANES))
+        change = np.empty((excited + 2 * MARGIN, columns))
+        cumulative = np.zeros((nodes, self.histories))
+        for layer, rings in zip(self.layers, placed, strict=True):
+            on_grid = rings._replace(start=rings.start - start + MARGIN)
+            gather(sight, on_grid, layer.histories, flash, work, change)
+            radiate(change[MARGIN:], layer.decay_rate * STEP, cumulative)
+        return Arrivals(start * STEP, np.ascontiguousarray(cumulative.T))
