@@ -1,7 +1,9 @@
 """The usual numerical ways to the kernel, written as a careful user of NumPy would.
 
 Each takes a row and a number of nodes a cell, and returns the entries and the number of times that
-it evaluated the integrand. All are told the roots, and integrate between them only.
+it evaluated the integrand. For a bare row they are told the roots and the field's cuts, and
+integrate between them only. With exposure or decay they integrate round the ring as well, and are
+told nothing.
 """
 
 import math
@@ -11,35 +13,35 @@ from typing import Any
 
 import numpy as np
 
+from ..forward.scenes import Field
+from ..forward.views import View
 from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats
-from ..kernels.ring.flat_earth import Ring, fill_bare, roots
+from .arcs import Circles
 from .rows import Row
 
 Answer = tuple[Floats, int]
+BARE_ONLY = ("gauss-chebyshev", "quad")  # they are for the roots, which exposure and decay remove
 _PHOTONS = 500  # for each node
+_AZIMUTHS = 4  # on half the ring, for each node
 
 
-def _ring(row: Row) -> Ring:
-    cosine = math.cos(math.radians(0.5 * row.fov_deg)) if row.fov_deg else 0.0
-    return Ring(
-        row.offset, row.height, row.depth, row.height / cosine if cosine else math.inf, False
-    )
+def _integrand(row: Row, left: Any, right: Any, t: Any) -> Any:
+    """Of the bare kernel. `left` and `right` are one where that side of the ring is seen."""
+    setting, distance = row.setting, SPEED_OF_LIGHT * row.time - t
+    x, y2, z = setting.point(t, distance)
+    y = (abs(y2) + 1e-300) ** 0.5
+    if row.cosine:
+        left = left * setting.weight(x, -y, z, distance)
+        right = right * setting.weight(x, y, z, distance)
+    return (y2 > 0) * (left + right) / (8.0 * math.pi**2 * setting.x * distance * y)
 
 
-def _limits(row: Row) -> tuple[Any, Floats, Floats]:
-    """Which cells hold light, and from when to when."""
-    tau, ring = SPEED_OF_LIGHT * row.time, _ring(row)
-    t_inf, t_sup, _ = roots(ring, tau)
-    edges = np.clip(SPEED_OF_LIGHT * row.edges, max(t_inf, tau - ring.reach), t_sup)
-    lit = edges[1:] > edges[:-1]
-    return lit, edges[:-1][lit], edges[1:][lit]
-
-
-def _integrand(row: Row, t: Any) -> Any:
-    s, radius2 = SPEED_OF_LIGHT * row.time - t, t * (t + 2.0 * row.depth)
-    sine2 = row.offset**2 * radius2 - (0.5 * (row.height**2 + row.offset**2 + radius2 - s * s)) ** 2
-    return (sine2 > 0) / (4.0 * math.pi**2 * s * (abs(sine2) + 1e-300) ** 0.5)
+def _light(circles: Circles, azimuth: Floats) -> Floats:
+    """Per m² and photon, from the points at plus and minus these azimuths."""
+    setting, (x, y, z, distance) = circles.setting, circles.points(azimuth)
+    sides = (setting.sees(x, s, z, distance) * setting.weight(x, s, z, distance) for s in (y, -y))
+    return sum(sides) / (8.0 * math.pi * distance**2)
 
 
 @cache
@@ -54,43 +56,63 @@ def _nodes(kind: str, count: int) -> tuple[Floats, Floats]:
 
 
 def _fixed(kind: str, row: Row, nodes: int) -> Answer:
-    (x, w), (lit, lower, upper), out = (
-        _nodes(kind, nodes),
-        _limits(row),
-        np.zeros(row.edges.size - 1),
-    )
-    out[lit] = (upper - lower) * (
-        _integrand(row, lower[:, None] + (upper - lower)[:, None] * x) @ w
-    )
-    return out, nodes * lower.size
+    if not row.bare:
+        return _product(kind, row, nodes)
+    (x, w), (cell, lower, upper, (left, right)) = _nodes(kind, nodes), row.pieces
+    t = lower[:, None] + (upper - lower)[:, None] * x
+    values = (upper - lower) * (_integrand(row, left[:, None], right[:, None], t) @ w)
+    return np.bincount(cell, values, row.edges.size - 1).astype(float), t.size
+
+
+def _product(kind: str, row: Row, nodes: int) -> Answer:
+    """The same rule in emission time and in azimuth."""
+    (x, w), (turn, share) = _nodes(kind, nodes), _nodes(kind, _AZIMUTHS * nodes)
+    edges, out = SPEED_OF_LIGHT * row.edges, np.empty(row.edges.size - 1)
+    for cell, width in enumerate(np.diff(edges)):
+        circles = Circles.at(row.setting, edges[cell] + width * x)
+        response = row.sample.response(circles.t + circles.distance(np.pi * turn))
+        out[cell] = width * w @ (response * _light(circles, np.pi * turn)) @ share
+    return out, out.size * x.size * turn.size
 
 
 def _quad(row: Row, nodes: int) -> Answer:
     """Its tolerance falls as the inverse fifth power of the nodes."""
     from scipy.integrate import quad
 
-    (lit, *limits), out, count = _limits(row), np.zeros(row.edges.size - 1), 0
+    out, count = np.zeros(row.edges.size - 1), 0
     options = {"epsabs": 0.0, "epsrel": max(0.1 * nodes**-5.0, 1e-13), "full_output": 1}
-    for j, lower, upper in zip(np.flatnonzero(lit), *limits, strict=True):
-        out[j], _, info, *_ = quad(partial(_integrand, row), lower, upper, **options)
+    for cell, lower, upper, sides in zip(*row.pieces[:3], row.pieces[3].T.tolist(), strict=True):
+        value, _, info, *_ = quad(partial(_integrand, row, *sides), lower, upper, **options)
+        out[cell] += value
         count += info["neval"]
     return out, count
 
 
 def _monte_carlo(row: Row, nodes: int) -> Answer:
-    """Photons that arrive within a window about the time. It narrows as their number grows."""
+    """A bare row counts photons within a window of time, which narrows as their number grows."""
     rng, edges, count = np.random.default_rng(nodes), SPEED_OF_LIGHT * row.edges, _PHOTONS * nodes
-    widths, window = np.diff(edges), 0.5 * edges[-1] / edges.size * nodes ** (-1 / 3)
-    t = edges[:-1, None] + widths[:, None] * rng.random((widths.size, count))
-    radius, cosine = np.sqrt(t * (t + 2.0 * row.depth)), np.cos(np.pi * rng.random(t.shape))
-    s = np.sqrt(row.height**2 + row.offset**2 + radius * (radius - 2.0 * row.offset * cosine))
-    arrived = (np.abs(t + s - SPEED_OF_LIGHT * row.time) < 0.5 * window) & (s <= _ring(row).reach)
-    return widths / window * np.mean(arrived / (4.0 * np.pi * s * s), axis=1), t.size
+    widths, sample = np.diff(edges), row.sample
+    if row.bare:
+        window = 0.5 * edges[-1] / edges.size * nodes ** (-1 / 3)
+        sample = sample._replace(end=sample.end + 0.5 * window, exposure=window)
+    times, turns = rng.random((2, widths.size, count))
+    out = np.empty(widths.size)
+    for cell, width in enumerate(widths):
+        t, azimuth = edges[cell] + width * times[cell], np.pi * turns[cell, :, None]
+        circles = Circles.at(row.setting, t)
+        response = sample.response(circles.t + circles.distance(azimuth))[:, 0]
+        counted = np.flatnonzero(response)
+        light = _light(Circles.at(row.setting, t[counted]), azimuth[counted])
+        out[cell] = width / count * (response[counted] @ light[:, 0])
+    return out, times.size
 
 
 def _analytic(row: Row, nodes: int) -> Answer:
+    """The package's own path, from the geometry's numbers on."""
     out = np.empty((1, row.edges.size - 1))
-    fill_bare(_ring(row), np.array([row.time]), row.edges, out)
+    view = View.of(row.numbers, row.earth, Field(row.fov_deg, row.cosine))
+    time = np.array([row.time])
+    view.fill_matrix(time, row.edges, row.exposure_s, row.decay_rate_hz, row.tolerance, out)
     return out[0], int(np.count_nonzero(out)) + 1
 
 

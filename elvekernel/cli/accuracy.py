@@ -11,8 +11,10 @@ from ..errors import InputError
 from . import options as shared
 from .console import compile_notice, print_table
 
+_VIEWING = ("earth", "tilt_deg", "azimuth_deg", "roll_deg", "min_tangent_altitude_km")
+_SAMPLING = ("fov_deg", "cosine", "exposure_s", "decay_rate_hz", "tolerance")
 _OWN = {
-    "kernel": ("cells", "nodes"),
+    "kernel": ("cells", "nodes", *_VIEWING, *_SAMPLING),
     "inversion": ("photometer", "peak_counts", "realisations", "seed"),
 }
 
@@ -30,7 +32,8 @@ def _function(text: str) -> Any:
 def _print_kernels(scores: Any) -> None:
     best = scores.isel(nodes=-1)
     others = [dim for dim in best.error.dims if dim not in ("place", "method")]
-    errors, places = best.error.median(others, skipna=False), list(scores.place.values)
+    failed = (best.error.isnull() & best.seconds.notnull()).any(others)  # scored, and gave NaN
+    errors, places = best.error.median(others).where(~failed), list(scores.place.values)
     costs, orders = (best[name].median([*others, "place"]) for name in ("seconds", "order"))
     rows = [
         [
@@ -69,6 +72,16 @@ def _print_inversions(scores: Any) -> None:
 @click.argument("subject", type=click.Choice(list(_OWN)), default="kernel")
 @shared.numbers("--offset-km", "[default: 0.001,80,300; for inversion, 80]")
 @shared.numbers("--observer-altitude-km", "[default: 410]")
+@click.option("--earth", type=click.Choice(["flat", "sphere"]), help="For kernel.  [default: flat]")
+@shared.numbers("--tilt-deg", "For kernel: the boresight's angle from nadir.")
+@shared.numbers("--azimuth-deg", "For kernel: of the tilt, clockwise from the stroke.")
+@shared.numbers("--roll-deg", "For kernel: of the field about the boresight.")
+@shared.numbers("--min-tangent-altitude-km", "For kernel: light that passes lower is lost.")
+@shared.numbers("--fov-deg", "For kernel: the full angle of the field, or WIDTH,HEIGHT.")
+@click.option("--cosine", is_flag=True, default=None, help="For kernel: a flat detector.")
+@shared.numbers("--exposure-s", "For kernel.  [default: 0]")
+@shared.numbers("--decay-rate-hz", "For kernel.  [default: no decay]")
+@click.option("--tolerance", type=float, help="For kernel: of `analytic`.  [default: 1e-6]")
 @shared.numbers("--cells", "For kernel: the resolutions.  [default: 16,64]")
 @shared.numbers("--nodes", "For kernel: the efforts.  [default: 1,2,4,8,16,32,64]")
 @click.option("--photometer", metavar="NAME", help="For inversion.  [default: ASIM/PH1]")
@@ -95,7 +108,9 @@ def command(
     shared.check_targets(output, plot, *(Path(text.rpartition(":")[0]) for text in score))
     noise_settings(options.get("seed"), options.get("peak_counts"))
     default = kernel.DEFAULT_GEOMETRY if of_kernel else inversion.DEFAULT_GEOMETRY
-    place = shared.take(options, "offset_km", "observer_altitude_km")
+    place = shared.take(options, "offset_km", "observer_altitude_km", *_VIEWING)
+    if isinstance(options.get("fov_deg"), list):
+        options["fov_deg"] = tuple(options["fov_deg"])
     geometry = dataclasses.replace(default, **place)
     own = {text.rpartition(":")[2]: _function(text) for text in score}
     options |= {"methods": options["methods"] or None, "kernels" if of_kernel else "solvers": own}

@@ -37,7 +37,8 @@ def _kernels(scores: xr.Dataset) -> "Figure":
     panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
     figure.supxlabel("time for a row (µs)")
     figure.supylabel("error / greatest entry")
-    figure.suptitle("Kernel accuracy against cost: medians over geometries and resolutions")
+    earth = "a sphere" if scores.attrs.get("earth") == "sphere" else "a flat Earth"
+    figure.suptitle(f"Kernel accuracy against cost on {earth}: medians over cases and resolutions")
     return figure
 
 

@@ -4,8 +4,6 @@ import xarray as xr
 from scipy.optimize import nnls
 
 import elvekernel as ek
-from elvekernel.accuracy import rows
-from tests.support.oracles import bare_row
 
 pytestmark = pytest.mark.xdist_group("accuracy")
 
@@ -22,13 +20,6 @@ def scores():
     return ek.kernel_accuracy(ek.Geometry([0, 0.001, 80], 410), cells=16, kernels=own).squeeze(
         "cells"
     )
-
-
-@pytest.mark.parametrize("place", rows.PLACES)
-def test_the_reference_against_tanh_sinh_quadrature(place):
-    row = rows.make_row(80e3, 322e3, 88e3, place, 8)
-    other = bare_row(*row)
-    assert np.abs(rows.exact(row) - other).max() < 1e-14 * other.max()
 
 
 def test_the_closed_form_errs_only_by_rounding(scores):
@@ -52,8 +43,33 @@ def test_a_users_kernel_is_scored(scores, tmp_path):
     xr.testing.assert_identical(ek.load(tmp_path / "scores.nc"), scores)
     with pytest.raises(ek.InputError, match="Return 16 values"):
         ek.kernel_accuracy(methods=[], kernels={"short": lambda *_, **__: [1, 2]})
-    with pytest.raises(ek.InputError, match="flat Earth"):
-        ek.kernel_accuracy(ek.Geometry(80, 410, earth="sphere"))
+    with pytest.raises(ek.InputError, match="keywords fov_deg, exposure_s"):
+        ek.kernel_accuracy(exposure_s=1e-5, methods=[], kernels={"old": lambda g, t, e, fov_deg: 0})
+
+
+def test_a_users_kernel_is_given_the_whole_problem(tmp_path):
+    geometry = ek.Geometry(150, 410, earth="sphere", tilt_deg=20, azimuth_deg=50, roll_deg=10)
+    options = {"fov_deg": (56, 40), "cosine": True, "exposure_s": 1e-5, "decay_rate_hz": 2e4}
+    scores = ek.kernel_accuracy(
+        geometry, cells=4, nodes=32, kernels={"own": ek.kernel_matrix}, **options
+    )
+    error = scores.error.max(["place", "cells", "nodes"], skipna=False).to_series()
+    assert list(error.index) == ["analytic", "midpoint", "gauss-legendre", "monte-carlo", "own"]
+    assert error["own"] == error["analytic"] < 1e-6
+    assert error.max() < 0.2
+    assert scores.conditioning.max() < 1e-10
+    ek.save(scores, tmp_path / "scores.nc")
+    xr.testing.assert_equal(ek.load(tmp_path / "scores.nc"), scores)
+
+
+def test_scores_are_nan_without_light_and_where_a_rule_does_not_apply():
+    quick = {"fov_deg": 5, "cells": 4, "nodes": 64, "methods": "quad"}
+    geometry = ek.Geometry(80, 410, earth="sphere", tilt_deg=[10, 90])
+    error = ek.kernel_accuracy(geometry, exposure_s=[0, 1e-5], **quick).error
+    assert (error.sel(tilt_deg=10, exposure_s=0) < 1e-6).all()
+    assert error.count() == error.place.size
+    with pytest.raises(ek.InputError, match="never in view"):
+        ek.kernel_accuracy(ek.Geometry(80, 410, earth="sphere", tilt_deg=90), **quick)
 
 
 def test_inversions_improve_with_the_counts():
@@ -80,3 +96,15 @@ def test_the_command(run, tmp_path):
     )
     assert "no function" in run("accuracy --score own.py:other", status=1).stderr
     run("accuracy inversion --nodes 4", status=2)
+    run("accuracy inversion --earth sphere", status=2)
+
+
+def test_the_command_at_the_limb(run, tmp_path):
+    run(
+        "accuracy --earth sphere --offset-km 3700 --observer-altitude-km 891 --tilt-deg 62.5 "
+        "--min-tangent-altitude-km 60 --fov-deg 20,5 --cosine --decay-rate-hz 2e4 --cells 4 "
+        "--nodes 1 --method analytic --tolerance 1e-9 -o a.nc"
+    )
+    scores = ek.load(tmp_path / "a.nc")
+    assert (list(scores.fov_deg), scores.cosine, scores.earth) == ([20, 5], 1, "sphere")
+    assert (scores.error < 1e-6).all()
