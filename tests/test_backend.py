@@ -13,6 +13,7 @@ from scipy.sparse.linalg import lsqr
 import elvekernel as ek
 from elvekernel import backend
 from tests.support.oracles import bare_row
+from tests.support.synthetic import GEOMETRY, recording
 
 TIME, EDGES = 1.09e-3 + 1e-5 * np.arange(80), 2e-5 * np.arange(21)
 SOURCE = np.sin(np.linspace(0.1, 3, 20))
@@ -38,6 +39,80 @@ def test_inside_the_callers_jitted_code():
     np.testing.assert_array_equal(matrix, labelled[1])
     np.testing.assert_allclose(out, labelled @ SOURCE, rtol=1e-12)
     assert total > 0
+
+
+VIEWS = {
+    "sphere": ({"sphere": True, "fov_deg": 80}, {"earth": "sphere"}, 80),
+    "square": (
+        {"sphere": True, "fov_deg": 50, "fov_height_deg": 30, "tilt_deg": 9, "roll_deg": 20},
+        {"earth": "sphere", "tilt_deg": 9, "roll_deg": 20},
+        (50, 30),
+    ),
+    "cone": (
+        {"fov_deg": 40, "tilt_deg": 15, "azimuth_deg": 30},
+        {"tilt_deg": 15, "azimuth_deg": 30},
+        40,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", VIEWS)
+@pytest.mark.parametrize("exposure", [0, 1e-5])
+def test_every_view(name, exposure):
+    own, angles, fov = VIEWS[name]
+    ring, geometry = backend.make_ring(80, 410, **own), ek.Geometry(80, 410, **angles)
+    expected = ek.kernel_matrix(geometry, TIME, EDGES, fov_deg=fov, exposure_s=exposure).values
+    near = {"rtol": 0, "atol": 1e-7 * expected.max()}
+    np.testing.assert_allclose(backend.kernel_matrix(ring, TIME, EDGES, exposure), expected, **near)
+    assert backend.first_light(ring) == pytest.approx(ek.first_light(geometry, fov_deg=fov).item())
+    limits = ek.emission_limits(geometry, [1.3e-3]).to_array().values[:, 0]
+    np.testing.assert_allclose(backend.emission_limits(ring, 1.3e-3), limits)
+    if not exposure:
+        entry = backend.kernel_entry(ring, TIME[12], EDGES[3], EDGES[4])
+        np.testing.assert_allclose(entry, expected[12, 3], **near)
+
+
+@pytest.mark.parametrize("name", ["sphere", "square"])
+def test_the_derivatives_against_differences_of_the_labelled_kernel(name):
+    own, angles, fov = VIEWS[name]
+    centre, steps = np.array([80, 410, 88, 5, 0]), np.diag([0.004] * 4 + [1e-8])
+
+    def signal(x):
+        place = ek.Geometry(*x[:2], elve_altitude_km=x[2], lightning_altitude_km=x[3], **angles)
+        options = {"fov_deg": fov, "exposure_s": 1e-5, "decay_rate_hz": 2e4, "tolerance": 1e-11}
+        return ek.kernel_matrix(place, TIME - x[4], EDGES, **options).values @ SOURCE
+
+    ring = backend.make_ring(80, 410, 88, 5, **own)
+    derivatives = backend.signal_derivatives(ring, TIME, EDGES, SOURCE, 1e-5, 2e4)
+    for column, step in zip(derivatives.T, steps, strict=True):
+        expected = (signal(centre + step) - signal(centre - step)) / (2 * step.sum())
+        np.testing.assert_allclose(column, expected, atol=1e-4 * np.abs(expected).max())
+
+
+def test_the_derivative_by_the_birth_is_the_signal_s_slope():
+    """A sample is a mean of the instantaneous signal, so its slope is a difference of two."""
+    ring = backend.make_ring(80, 410, fov_deg=80)
+    before, after = (backend.observe(ring, TIME + t, EDGES, SOURCE, 0, 2e4) for t in (-5e-6, 5e-6))
+    column = backend.signal_derivatives(ring, TIME, EDGES, SOURCE, 1e-5, 2e4)[:, 4]
+    np.testing.assert_allclose(column, (before - after) / 1e-5, atol=1e-4 * np.abs(column).max())
+
+
+@pytest.mark.parametrize("known", [{}, {"birth_time_s": 1.2345e-3}])
+def test_the_inversion_is_the_labelled_one(known):
+    signal = recording(realisations=3)
+    fit = ek.invert(signal, GEOMETRY, "ASIM/UV", **known)
+    counts = (signal / signal.one_count).transpose(..., "time").values
+    given = 1e5, 1.42e-5, fit.decay_rate_hz[0].item()
+    ring = backend.make_ring(80, 410, fov_deg=80)
+    plain = backend.invert(ring, counts, *given, **known)
+    for name in ("source", "source_std", "photons", "birth_time_s", "chi2_reduced", "status"):
+        np.testing.assert_allclose(
+            getattr(plain, name), fit[name], rtol=1e-6, atol=1e-9 * np.nanmax(fit[name])
+        )
+    assert backend.invert(ring, counts[0], *given, **known).photons == plain.photons[0]
+    assert np.nansum(plain.fitted) == pytest.approx((fit.fitted / signal.one_count).sum().item())
+    with pytest.raises(ek.InputError, match="negative"):
+        backend.invert(ring, counts - 50, *given)
 
 
 def test_the_scalar_functions():
@@ -97,6 +172,8 @@ def test_the_operator_stores_only_the_band(options):
     ("call", "message"),
     [
         (lambda ring: backend.make_ring(80e3, 410), "offset_km"),
+        (lambda ring: backend.make_ring(80, 410, min_tangent_altitude_km=20), "sphere=True"),
+        (lambda ring: backend.make_ring(80, 410, fov_height_deg=20), "rectangle"),
         (lambda ring: backend.make_ring(80, np.nan), "observer_altitude_km"),
         (lambda ring: backend.kernel_matrix(ring, TIME[::-1].copy(), EDGES), "increase"),
         (lambda ring: backend.kernel_matrix(ring, TIME, EDGES, out=np.empty((3, 3))), "shape"),

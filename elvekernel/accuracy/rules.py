@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..forward.scenes import Field
-from ..forward.views import View
+from ..forward.views import Field, View
 from ..kernels.constants import SPEED_OF_LIGHT
 from ..kernels.jit import Floats
 from .arcs import Circles

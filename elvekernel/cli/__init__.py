@@ -7,6 +7,7 @@ import click
 
 from .._version import __version__
 from . import accuracy, current, examples, field, invert, observe, photometers, simulate, sweep
+from . import compile as compiling
 from .console import Program
 
 _WITHOUT_DASK = ("invert", "observe", "field", "simulate")
@@ -22,7 +23,18 @@ def main() -> None:
     """
 
 
-for _module in (invert, observe, field, simulate, current, sweep, accuracy, photometers, examples):
+for _module in (
+    invert,
+    observe,
+    field,
+    simulate,
+    current,
+    sweep,
+    accuracy,
+    photometers,
+    examples,
+    compiling,
+):
     main.add_command(_module.command)
 
 

@@ -176,6 +176,12 @@ def _compile(
     return cast(_Function, dispatcher)
 
 
+def cache_folder(function: Any) -> str | None:
+    """Where a kernel's compiled code is kept; None if no folder is writable."""
+    folder: str | None = function._cache.cache_path
+    return folder
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use, with fused multiply-adds."""
     return _compile(function, {"contract"})

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import elvekernel as ek
-from elvekernel.forward import views
 from elvekernel.forward.views import Field
 from tests.support import sphere
 from tests.support.oracles import assert_within_noise, monte_carlo
@@ -89,6 +88,8 @@ def test_against_high_precision_quadrature(name):
     )
     kernel = ek.kernel_matrix(geometry, time, edges, fov_deg=fov).values
     assert np.abs(kernel - exact).max() < 1e-6 * exact.max()
+    kernel = ek.kernel_matrix(geometry, time, edges, fov_deg=fov, tolerance=1e-9).values
+    assert np.abs(kernel - exact).max() < 1e-9 * exact.max()
 
 
 def test_exposure_and_decay_against_the_bare_kernel():
@@ -109,13 +110,18 @@ def test_exposure_and_decay_against_the_bare_kernel():
 
 
 def general_error(offset, altitude, field, step, edges, exposure, rate, tolerance=1e-6):
-    """Of the general integral on a flat Earth, against the closed form."""
-    place = {"offset_km": offset, "observer_altitude_km": altitude}
-    given = place | {"elve_altitude_km": 88.0, "lightning_altitude_km": 0.0}, "flat", field
-    time = ek.first_light(ek.Geometry(**place)).item() + step * np.arange(-1.7, 90)
-    closed, general = np.zeros((2, time.size, edges.size - 1))
-    views._ClosedView(*given).fill_matrix(time, edges, exposure, rate, 1e-12, closed)
-    views._GeneralView(*given).fill_matrix(time, edges, exposure, rate, tolerance, general)
+    """Of a field that is tilted by next to nothing, whose outline is searched for, against the
+    nadir field, whose outline is known."""
+    time = ek.first_light(ek.Geometry(offset, altitude)).item() + step * np.arange(-1.7, 90)
+    options = {"fov_deg": field.fov_deg, "cosine": field.cosine, "exposure_s": exposure}
+    options["decay_rate_hz"] = None if rate == np.inf else rate
+    offset = max(offset, 1e-3)
+    closed, general = (
+        ek.kernel_matrix(
+            ek.Geometry(offset, altitude, tilt_deg=tilt), time, edges, tolerance=t, **options
+        )
+        for tilt, t in ((0, 1e-12), (1e-11, tolerance))
+    )
     return np.abs(general - closed).max() / max(closed.max(), 1e-300)
 
 
@@ -133,11 +139,11 @@ def test_it_agrees_with_the_closed_form(offset, altitude, fov, options, cosine):
 @pytest.mark.parametrize("offset", [3.2, 330])
 @pytest.mark.parametrize("exposure", [0, 1e-6, 5e-5, 1e-4])
 def test_a_decay_far_faster_than_the_samples(offset, exposure):
-    assert general_error(offset, 459, Field(), 1e-4, EDGES[::5], exposure, 2.7e7) <= 1e-6
+    assert general_error(offset, 459, Field(170), 1e-4, EDGES[::5], exposure, 2.7e7) <= 1e-6
 
 
 def test_a_tighter_tolerance_does_not_amplify_rounding():
-    assert general_error(14, 636, Field(), 1e-6, EDGES / 50, 0, np.inf, tolerance=1e-13) <= 1e-7
+    assert general_error(14, 636, Field(170), 1e-6, EDGES / 50, 0, np.inf, tolerance=1e-13) <= 1e-7
 
 
 @given(
@@ -177,6 +183,26 @@ def test_the_tolerance_holds_and_no_light_is_lost(offset, tilt, azimuth, roll, w
     )
     one_photon = 1 / (4 * np.pi * 322e3**2 * 100_000)
     assert abs(kernel.sum() * 5e-5 / 3e-3 - total) < 4.5 * error + 5 * one_photon
+
+
+def test_first_light_just_before_the_view_changes():
+    """Against the least over a grid of points of the layer, refined three times."""
+    angles = {"tilt_deg": 56.331, "azimuth_deg": -23.349, "roll_deg": 19.614}
+    geometry = ek.Geometry(98.718, 410, **angles)
+    inside = camera(8.822, *angles.values())[0]
+    x, y, step = 300e3, 0.0, 2e3
+    for _ in range(4):
+        xs, ys = (
+            np.ravel(g) for g in np.meshgrid(*(c + step * np.arange(-300, 301) for c in (x, y)))
+        )
+        sight = np.array([xs + 98.718e3, ys, np.full(xs.size, -322e3)])
+        distance = np.linalg.norm(sight, axis=0)
+        path = np.where(
+            inside(sight / distance), np.sqrt(xs**2 + ys**2 + 88e3**2) + distance, np.inf
+        )
+        x, y, step = xs[path.argmin()], ys[path.argmin()], step / 15
+    first = ek.first_light(geometry, fov_deg=8.822)
+    assert first == pytest.approx((path.min() - 88e3) / 299_792_458, rel=1e-7)
 
 
 def test_a_large_earth_is_flat(monkeypatch):

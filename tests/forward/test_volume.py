@@ -5,8 +5,7 @@ import pytest
 import xarray as xr
 
 import elvekernel as ek
-from elvekernel.forward.scenes import Field
-from elvekernel.forward.views import View
+from elvekernel.forward.views import Field, View
 from elvekernel.forward.volume import DIMENSIONS, Emitter
 from elvekernel.geometry import parameters
 from tests.support.oracles import C

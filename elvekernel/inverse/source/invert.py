@@ -11,13 +11,8 @@ from ..._core.labels import Cases, provenance
 from ..._core.lazy import blockwise, is_lazy
 from ...catalogue import resolve
 from ...forward.observation import never_in_view
-<<<<<<< HEAD
 from ...forward.passband import fitted_channel
-from ...forward.scenes import Field
-from ...forward.views import DEFAULT_TOLERANCE, View, check_tolerance, views
-=======
 from ...forward.views import DEFAULT_TOLERANCE, Field, View, check_tolerance, views
->>>>>>> af3e1a5 (Integrate every view of the ring in closed form)
 from ...geometry import Geometry, parameters
 from ...photometers import Photometer, attributes, decay_rates
 from ...status import Status
