@@ -11,6 +11,7 @@ from ..jit import Floats, inline, lean
 from .field_of_view import Sight, margin
 
 MOST_ARCS = 16
+_SHORTEST = 1e-13  # in σ, of an arc at either end of a half. Rounding would hide a shorter one.
 # Columns of a table of arcs. The last two say what ends an arc: a limit's index, or one of below.
 LOWER, UPPER, SIDE, LOWER_CAUSE, UPPER_CAUSE = range(5)
 HORIZON, WHOLE = -1.0, -2.0
@@ -55,7 +56,7 @@ def distance_at(circle: Circle, sigma: float) -> float:
 @inline
 def _note(work: Floats, count: int, sigma: float, side: float, cause: float) -> int:
     """Insert a crossing in order of σ. Side 0 stands for both."""
-    if not 0.0 < sigma < 1.0:
+    if not _SHORTEST < sigma < 1.0 - _SHORTEST:
         return count
     k = count
     while k > 0 and work[0, k - 1] > sigma:
@@ -136,8 +137,10 @@ def _cross(scene: Scene, circle: Circle, limit: int, work: Floats, count: int) -
         norm = b * b + g * g
         if norm > a * a:
             for root in (math.sqrt(norm - a * a), -math.sqrt(norm - a * a)):
-                side = math.copysign(1.0, -a * g - b * root)
-                count = _note(work, count, 0.5 + 0.5 * (a * b - g * root) / norm, side, limit)
+                cos, sin = (g * root - a * b) / norm, -(a * g + b * root) / norm
+                to_axis = 0.5 * sin * sin / (1.0 + abs(cos))  # σ or 1 - σ, free of cancellation
+                sigma = to_axis if cos > 0.0 else 1.0 - to_axis
+                count = _note(work, count, sigma, math.copysign(1.0, sin), limit)
         return count
     if g != 0.0:
         return _cross_skew_cone(circle, a, b, g, c, limit, work, count)
