@@ -78,8 +78,8 @@ def _add_flash(sight: Sight, rings: Rings, n: int, work: Floats, flash: Floats) 
     """
     radius, z = rings.radius[n], rings.height[n] - sight.z
     near, far = _distances(sight, radius, rings.height[n])
-    # The distance changes by at most (far - near) / 2 a radian, so no node is skipped.
-    needed = math.pi * max(0.5 * (far - near) / rings.step, radius / rings.spacing)
+    steepest = 0.5 * (far - near) / rings.step  # nodes a radian; the points skip none
+    needed = math.pi * max(steepest, radius / rings.spacing)
     count = math.ceil(min(max(needed, _FEWEST_POINTS), _MOST_POINTS) / LANES)
     for lane in range(LANES):  # each lane takes its own arc of the half ring
         work[0, lane] = math.pi * (lane / LANES - 0.5)
@@ -87,10 +87,11 @@ def _add_flash(sight: Sight, rings: Rings, n: int, work: Floats, flash: Floats) 
     phase = n * _GOLDEN % 1.0  # neighbouring rings are turned, so a field's edge is not stepped
     zero, share = 0.0 * arcs, 1.0 / (8.0 * math.pi * count * LANES)
     first, last = zero + math.inf, zero
-    for k in range(count):
-        angle = arcs + turn * (k + phase)
-        x = radius * sine(angle) - sight.x
-        y = radius * sine(0.5 * math.pi - max(angle, 0.0 - angle))
+    angle, cos_turn, sin_turn = arcs + turn * phase, sine(0.5 * math.pi - turn), sine(turn)
+    along, across = radius * sine(angle), radius * sine(0.5 * math.pi - max(angle, 0.0 - angle))
+    for _ in range(count):
+        x, y = along - sight.x, across
+        along, across = cos_turn * along + sin_turn * across, cos_turn * across - sin_turn * along
         distance = distance_to(x, y, z)
         both = _response(sight, x, y, z, distance) + _response(sight, x, 0.0 - y, z, distance)
         light = where_less(zero + rings.reach, distance, zero, share * both / (distance * distance))
