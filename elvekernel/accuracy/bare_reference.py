@@ -91,7 +91,8 @@ def _field_cuts(setting: Setting, tau: Any, centre: Any, half: Any) -> list[Any]
     for limit in setting.limits:
         terms = [margin_terms(limit, u) for u in samples.tolist()]
         quartic = Polynomial.fit(samples, [float(even**2 - odd2) for even, odd2 in terms], 4)
-        for u in quartic.trim(1e-13 * max(map(abs, quartic.coef.tolist()))).roots():
+        rounding = 1e-13 * float(np.abs(quartic.coef).max())
+        for u in np.asarray(quartic.trim(rounding).roots(), complex):
             if abs(u.imag) < _NEARLY_REAL and abs(u.real) < 1 + _NEARLY_REAL:
                 start = float(np.arccos(np.clip(u.real, -1, 1)))
                 cuts += [centre - half * mp.cos(polished(limit, start, s)) for s in (-1, 1)]

@@ -19,7 +19,7 @@ from .setting import Setting
 
 _LIFETIMES = np.array([0.0, 4.0, 12.0, 24.0, 40.0])  # arcs end here, after an exposure's ends
 _NEARNESS = np.array([1.5, 4.0, 16.0, 64.0, 256.0])  # and at these multiples of the least distance
-_TOLERANCE = 1e-13  # of an interval, relative to the greatest entry
+_TOLERANCE = 1e-12  # of an interval, relative to the greatest entry
 _MOST_HALVINGS, _MOST_INTERVALS = 50, 2000  # beyond these, only rounding is being chased
 
 

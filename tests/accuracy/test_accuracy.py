@@ -102,7 +102,7 @@ def test_the_command(run, tmp_path):
 def test_the_command_at_the_limb(run, tmp_path):
     run(
         "accuracy --earth sphere --offset-km 3700 --observer-altitude-km 891 --tilt-deg 62.5 "
-        "--min-tangent-altitude-km 60 --fov-deg 20,5 --cosine --decay-rate-hz 2e4 --cells 4 "
+        "--min-tangent-altitude-km 60 --fov-deg 20,5 --cosine --exposure-s 5e-5 --cells 4 "
         "--nodes 1 --method analytic --tolerance 1e-9 -o a.nc"
     )
     scores = ek.load(tmp_path / "a.nc")
