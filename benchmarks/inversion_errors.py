@@ -46,10 +46,12 @@ if __name__ == "__main__":
     for name, source, photometer, counts in SETUPS:
         signal = ek.observe(source, GEOMETRY, photometer)
         noisy = ek.add_noise(signal, photometer, seed=1, peak_counts=counts, realisations=300)
-        scores = [score(ek.invert(noisy, GEOMETRY, photometer, **fit), source) for fit in FITS]
+        fits = [ek.invert(noisy, GEOMETRY, photometer, **options) for options in FITS]
+        scores = [score(fit, source) for fit in fits]
         cells = [f"{error:.1%} ({coverage:.0%}) |" for error, coverage in scores]
+        cells.append(f"{np.mean(fits[1]['flags'].values & ek.Flag.UNRESOLVED > 0):.0%} |")
         print(f"| {name} | {photometer.sample_rate_hz / 1e3:g} | {counts} |", *cells)
     errors = np.concatenate([random_scene(seed) for seed in range(400)], axis=1)
     for name, error in zip(("birth", "photons"), errors, strict=True):
         within, beyond = np.mean(error < 1), np.mean(error > 4)
-        print(f"{name} of {error.size} fits: {within:.0%} within 1 std, {beyond:.1%} beyond 4")
+        print(f"{name} of {error.size} fits: {within:.0%} within 1 std, {beyond:.2%} beyond 4")

@@ -104,6 +104,7 @@ class Flag(IntFlag):
     DOUBLET = 1024
     LOW_CHI2 = 2048
     RESAMPLED = 4096
+    UNRESOLVED = 8192
     PARTIAL_TOTAL = 16384
 
 

@@ -30,18 +30,31 @@ from ..spectroscopy.ratios import PAIRS
 from ..status import Status
 from .axes import NOISE, VIEW, channels_of
 from .grid import Positions, block_shape
-from .lights import Rings
+from .lights import Light
 from .outputs import OUTPUTS, Step
 from .plan import Plan
 
 Columns = dict[str, Any]  # outputs, with a row for each case
 
 
+class _Emitters:
+    """Some lights as one channel sees them, whatever the view."""
+
+    def __init__(self, plan: Plan, channel: Photometer, lights: list[Light]) -> None:
+        self.cells, self.rings = plan.cells, plan.lights.rings(lights, channel)
+
+    @cached_property
+    def truth(self) -> Floats:
+        """(light, cell) the source's mean in each of the fit's cells."""
+        bounds = self.cells.width * np.arange(self.cells.size + 1)
+        return cell_means(self.rings.edges, self.rings.sources, bounds)
+
+
 class _Observation:
     """The cases that share a view, through one channel. Each step is taken when it is needed."""
 
     def __init__(
-        self, plan: Plan, positions: Positions, number: int, rings_of: Callable[..., Rings]
+        self, plan: Plan, positions: Positions, number: int, emitters_of: Callable[..., _Emitters]
     ) -> None:
         values = plan.grid.values(VIEW, positions, 0)
         self.plan, self.positions, self.number = plan, positions, number
@@ -54,7 +67,8 @@ class _Observation:
         keys = plan.grid.keys(plan.lights.names, positions)
         _, cases, self.light = np.unique(keys, return_index=True, return_inverse=True)
         self.lights = [plan.grid.values(plan.lights.names, positions, case) for case in cases]
-        self.rings = rings_of(self.channel, tuple(tuple(light.items()) for light in self.lights))
+        self.emitters = emitters_of(channel, tuple(tuple(light.items()) for light in self.lights))
+        self.rings = self.emitters.rings
 
     def setting(self, name: str) -> Any:
         return self.plan.grid.parameters[name].labels[self.plan.grid.index(name, self.positions)]
@@ -80,9 +94,9 @@ class _Observation:
     @cached_property
     def counts(self) -> Floats:
         """(case, sample). Methods share their noise, so that they can be compared case by case."""
-        counts = (
-            self.flux[self.light] * self.gain[:, None] + self.setting("background_counts")[:, None]
-        )
+        counts = self.flux[self.light]
+        counts *= self.gain[:, None]
+        counts += self.setting("background_counts")[:, None]
         counts[counts.max(axis=1) > MOST_COUNTS] = np.nan
         names = (*VIEW, *self.plan.lights.names, *NOISE, "realisation")
         keys = self.plan.grid.keys(names, self.positions, self.plan.seed)
@@ -103,12 +117,6 @@ class _Observation:
     @cached_property
     def usable(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.counts[:, 0])
-
-    @cached_property
-    def truth(self) -> Floats:
-        """(light, cell) the source's mean in each of the fit's cells."""
-        cells, (edges, sources, _) = self.plan.cells, self.rings
-        return cell_means(edges, sources, cells.width * np.arange(cells.size + 1))
 
     def inverted(self, records: Records) -> Sources:
         plan, methods = self.plan, self.setting("method")
@@ -131,6 +139,17 @@ class _Observation:
         return out
 
 
+def _signal_to_noise(seen: _Observation) -> Floats:
+    """Of the sum of the brightest samples, as many as are best."""
+    signal = np.cumsum(np.sort(seen.flux)[:, ::-1], axis=1)[seen.light]
+    signal *= seen.gain[:, None]
+    background = seen.setting("background_counts")
+    if not background.any():  # then every sample helps
+        return np.sqrt(signal[:, -1])
+    noise = signal + np.outer(background, np.arange(1, signal.shape[1] + 1))
+    return np.sqrt(np.max(signal**2 / (noise + 1e-300), axis=1))
+
+
 def _forward(seen: _Observation, wanted: list[str]) -> Columns:
     flux, light = seen.flux, seen.light
     peak = flux.max(axis=1)[light]
@@ -141,12 +160,8 @@ def _forward(seen: _Observation, wanted: list[str]) -> Columns:
         "total_counts": flux.sum(axis=1)[light] * seen.gain,
         "status": np.where(peak > 0, Status.OK, Status.NOT_IN_VIEW),
     }
-    if "signal_to_noise" in wanted:  # of the sum of the brightest samples, as many as are best
-        signal = np.cumsum(np.sort(flux)[:, ::-1], axis=1)[light] * seen.gain[:, None]
-        noise = signal + seen.setting("background_counts")[:, None] * np.arange(
-            1, flux.shape[1] + 1
-        )
-        columns["signal_to_noise"] = np.sqrt(np.max(signal**2 / (noise + 1e-300), axis=1))
+    if "signal_to_noise" in wanted:
+        columns["signal_to_noise"] = _signal_to_noise(seen)
     if "signal" in wanted:
         columns["signal"] = seen.on_time(flux)[light]
     if "counts" in wanted:
@@ -161,16 +176,19 @@ def _well_seen(fit: Sources) -> Any:
 
 def _scores(seen: _Observation, fit: Sources) -> Columns:
     cells, summary = _well_seen(fit), fit.summary
-    truth = np.where(cells, seen.truth[seen.light], 0.0)
-    miss = np.where(cells, fit.source - truth, 0.0)
-    truth[~truth.any(axis=1)] = np.nan  # nothing was fitted, or nothing shone
+    truth = seen.emitters.truth[seen.light]
+    truth *= cells
+    miss = np.subtract(fit.source, truth, out=np.zeros_like(truth), where=cells)
+    photons = truth.sum(axis=1)
+    photons[photons == 0] = np.nan  # nothing was fitted, or nothing shone
+    power = np.where(photons > 0, np.einsum("ij,ij->i", truth, truth), np.nan)
     hanson = seen.setting("method") == "hanson"
     return {
         "status": fit.status,
         "detected": summary["pulse"] >= 0,
         "significance": summary["significance"],
-        "source_error": np.linalg.norm(miss, axis=1) / np.linalg.norm(truth, axis=1),
-        "photons_error": miss.sum(axis=1) / truth.sum(axis=1),
+        "source_error": np.sqrt(np.einsum("ij,ij->i", miss, miss) / power),
+        "photons_error": miss.sum(axis=1) / photons,
         "birth_error_s": (summary["birth"] - seen.birth) * seen.interval,
         "rank": np.where(hanson, summary["parameters"], np.nan),
         "regularisation": np.where(hanson, np.nan, summary["regularisation"]),
@@ -200,7 +218,7 @@ def _field(group: list[_Observation], first: Sources) -> Columns:
     pair = next(pair for pair in PAIRS if set(pair) <= set(bands))
     altitude = seen.view.elve_altitude_km
     result = reduced_field(light.assign_coords(emission_time=time), pair=pair, altitude_km=altitude)
-    cell = np.argmax(seen.truth[seen.light] * _well_seen(first), axis=1)
+    cell = np.argmax(seen.emitters.truth[seen.light] * _well_seen(first), axis=1)
     at, failed = (np.arange(cell.size), cell), np.max([fit.status for fit in fits], axis=0)
     source_cell = np.searchsorted(seen.rings.edges[1:-1], time[cell] - 1e-12)
     return {
@@ -229,9 +247,11 @@ def _current(seen: _Observation) -> Columns:
     }
 
 
-def _one_view(plan: Plan, positions: Positions, rings_of: Callable[..., Rings]) -> Columns:
-    seen, steps = _Observation(plan, positions, 0, rings_of), plan.steps
-    columns = {"true_source": seen.truth[seen.light]} if "true_source" in plan.outputs else {}
+def _one_view(plan: Plan, positions: Positions, emitters_of: Callable[..., _Emitters]) -> Columns:
+    seen, steps = _Observation(plan, positions, 0, emitters_of), plan.steps
+    columns = (
+        {"true_source": seen.emitters.truth[seen.light]} if "true_source" in plan.outputs else {}
+    )
     if not seen.time.size:
         dark = dict.fromkeys(("peak_flux", "peak_counts", "total_counts", "signal_to_noise"), 0.0)
         return columns | dark | {name: Status.NOT_IN_VIEW for name in OUTPUTS if "status" in name}
@@ -241,7 +261,7 @@ def _one_view(plan: Plan, positions: Positions, rings_of: Callable[..., Rings]) 
         columns |= _scores(seen, fit)
         count = len(plan.grid.values(["photometer"], positions, 0)["photometer"])
         if Step.FIELD in steps and count > 1:
-            others = [_Observation(plan, positions, k, rings_of) for k in range(1, count)]
+            others = [_Observation(plan, positions, k, emitters_of) for k in range(1, count)]
             columns |= _field([seen, *others], fit)
     return columns | (_current(seen) if Step.CURRENT in steps else {})
 
@@ -250,8 +270,8 @@ def compute_block(plan: Plan, block: tuple[slice, ...]) -> Columns:
     """The outputs, in the block's shape."""
 
     @cache
-    def rings_of(channel: Photometer, lights: Any) -> Rings:
-        return plan.lights.rings([dict(light) for light in lights], channel)
+    def emitters_of(channel: Photometer, lights: Any) -> _Emitters:
+        return _Emitters(plan, channel, [dict(light) for light in lights])
 
     positions, shape = plan.grid.positions(block), block_shape(block)
     out = {
@@ -261,7 +281,7 @@ def compute_block(plan: Plan, block: tuple[slice, ...]) -> Columns:
     keys = plan.grid.keys(VIEW, positions)
     order = np.argsort(keys, kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-        columns = _one_view(plan, {dim: at[members] for dim, at in positions.items()}, rings_of)
+        columns = _one_view(plan, {dim: at[members] for dim, at in positions.items()}, emitters_of)
         for name in set(columns) & set(out):
             out[name][members] = columns[name]
     return {name: values.reshape(shape + values.shape[1:]) for name, values in out.items()}

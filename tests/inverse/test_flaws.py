@@ -106,7 +106,9 @@ def test_clean_records_raise_no_flags(peak):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fit = ek.invert(signal, GEOMETRY, "ASIM/UV")
-    assert np.count_nonzero(fit["flags"]) <= 3
+    # The faintest records are sound, but could hide a second peak.
+    unresolved = fit["flags"] & ek.Flag.UNRESOLVED * (peak == 15)
+    assert np.count_nonzero(fit["flags"] - unresolved) <= 3
 
 
 def test_sizes_past_the_limit_are_refused_before_allocating(signal):

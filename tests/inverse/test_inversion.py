@@ -22,7 +22,7 @@ def trial(source, photometer, counts, **options):
 def test_poisson_meets_its_targets(photometer, counts, target, birth):
     error, coverage = trial(PULSE, photometer, counts, birth_time_s=birth)
     assert error <= target
-    assert 0.6 < coverage < (0.85 if birth == 0 else 0.95)
+    assert 0.62 < coverage < 0.78
 
 
 @quietly

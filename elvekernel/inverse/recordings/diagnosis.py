@@ -46,6 +46,10 @@ _CAVEATS = {
         "noise, so the intervals do not hold. Check the column, its units and the effective area, "
         "and whether the signal was smoothed or is free of noise"
     ),
+    Flag.UNRESOLVED: (
+        "the counts fix too little of the source to tell one peak from two, so source_std holds "
+        "only if it is one smooth pulse"
+    ),
     Flag.RESAMPLED: (
         "the signal was resampled, so its samples are not independent counts: χ², the "
         "significance and the intervals mean little"

@@ -11,6 +11,8 @@ from ...status import Flag, Status
 # A fit is poor if its reduced χ² is both this large and this many standard deviations above one.
 _POOR_CHI2, _POOR_SIGMAS = 1.3, 5.0
 _LOW_CHI2 = 0.5  # a χ² is too low if it is under this, and as unlikely to be so by chance
+# Two peaks take a height, a time and a width each. A fit with fewer parameters cannot show them.
+_TWO_PEAKS = 6.0
 _STATUS_OF_OUTCOME = np.array(
     [Status.OK, Status.NO_PULSE, Status.TOO_FEW_SAMPLES, Status.NOT_CONVERGED], np.int8
 )
@@ -53,5 +55,6 @@ def flags_of(summary: Table) -> NDArray[np.int32]:
         Flag.DRIFT: np.abs(summary["drift"]) > 0,
         Flag.DOUBLET: summary["doublet"] > 0,
         Flag.LOW_CHI2: is_low(summary),
+        Flag.UNRESOLVED: summary["source_parameters"] < _TWO_PEAKS,
     }
     return np.array(list(conditions), np.int32) @ np.array(list(conditions.values()), np.int32)

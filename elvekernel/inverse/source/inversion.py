@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..._core.checks import within_memory
 from ...kernels.fitting.hanson import Spectra, refit_records
 from ...kernels.fitting.source import Fits, fit_records
-from ...kernels.fitting.summary import NOT_CONVERGED, blank_summaries
+from ...kernels.fitting.summary import NOT_CONVERGED, TOO_FEW_SPLINES, blank_summaries
 from ...kernels.jit import Floats, Table
 from ...status import Flag, Status
 from ..recordings.counts import Records
@@ -17,6 +17,7 @@ from ..recordings.fitted_samples import Windows
 from ..recordings.verdict import flags_of, statuses
 from .response import Model
 from .settings import Settings
+from .splines import SPLINES
 
 
 @dataclass
@@ -47,13 +48,39 @@ def _refit_by_hanson(model: Model, fits: Fits, rule: int) -> Spectra:
     values, picard = np.full((2, *fits.source.shape), np.nan)
     spectra = Spectra(values, picard, np.zeros(len(values)))
     fitted = fits.summary["outcome"].copy()
-    refit_records(model.response, fits, rule, spectra)
+    refit_records(model.on_splines(len(model.cells))[0], fits, rule, spectra)
     failed = fits.summary["outcome"] != fitted
     fits.summary[failed] = blank_summaries(1)
     fits.summary["outcome"][failed] = NOT_CONVERGED
     for table in (fits.source, fits.source_std, fits.visible, fits.fitted):
         table[failed] = np.nan
     return spectra
+
+
+def _fit_by_likelihood(model: Model, records: Records, settings: Settings, members: Any) -> Fits:
+    """On splines; and again on the cells, for the records that ask for more."""
+    fits, wanted, end = (
+        model.empty_fits(members.size),
+        np.arange(members.size),
+        settings.photons_end,
+    )
+    counted = -1 if end is None else max(end - model.cells.start, 0)
+    for size in (SPLINES, len(model.cells)):
+        fit_records(
+            records.counts,
+            records.rows[members],
+            records.birth[members],
+            records.background[members],
+            wanted,
+            *model.on_splines(size),
+            settings.pulses,
+            (settings.log_smoothing, counted),
+            fits,
+        )
+        wanted = np.flatnonzero(fits.summary["outcome"] == TOO_FEW_SPLINES)
+        if not wanted.size:
+            break
+    return fits
 
 
 def invert_counts(
@@ -66,18 +93,7 @@ def invert_counts(
     if model is None:
         out.status[members] = Status.NOT_IN_VIEW
         return
-    cells, fits = model.cells, model.empty_fits(members.size)
-    counted = -1 if settings.photons_end is None else max(settings.photons_end - cells.start, 0)
-    fit_records(
-        records.counts,
-        records.rows[members],
-        records.birth[members],
-        records.background[members],
-        model.response,
-        settings.pulses,
-        (settings.log_smoothing, counted),
-        fits,
-    )
+    cells, fits = model.cells, _fit_by_likelihood(model, records, settings, members)
     # Those of the Poisson fit: "hanson" chooses its rank to bring χ² to one.
     out.flags[members] = flags_of(fits.summary)
     rate = 1.0 / (records.gain[members] * model.scale)  # photons/s for a unit of the unknowns

@@ -8,18 +8,21 @@ import numpy as np
 from ..._core.checks import number, within_memory
 from ...errors import InputError
 from ...forward.views import View
-from ...kernels.fitting.normal_equations import Response
+from ...kernels.fitting.basis import Basis
+from ...kernels.fitting.response_table import Response, gather, tabulate
 from ...kernels.fitting.source import Fits
 from ...kernels.fitting.summary import blank_summaries
 from ...kernels.jit import Floats
+from ...kernels.numerics.cholesky import TILE
 from ...kernels.recordings.pulse_window import BIRTH_SEARCH
+from .splines import columns_for, make_basis
 
 DEFAULT_DURATION = 2e-3  # by then the ring's radius is 680 km
 MOST_CELLS = 1024
 # The window ends this long after the ring's last light. Later samples say nothing of the source,
 # and are only checked for an afterglow.
 _LIFETIMES = 3.0
-_BIRTH_STEP = 1.25e-6  # between tabulated birth times; the fit interpolates between them
+_BIRTH_STEP = 2.5e-6  # between tabulated birth times; the fit interpolates between them
 
 
 class Cells(NamedTuple):
@@ -55,12 +58,38 @@ class Cells(NamedTuple):
 
 
 class Model(NamedTuple):
-    """A response, and what is needed to read its results."""
+    """The kernel on the cells, and what is needed to fit with it. Delays are in samples."""
 
-    response: Response
+    matrix: Floats  # (delay, cell) in m-2, at delays of lead + row / stride
+    gathered: Floats  # as in `Response`, like the next six
+    whole_light: Floats
+    stride: int
+    lead: float
+    first_light: float
+    last_sample: float
+    interval: float
     cells: range
-    scale: float  # the kernel in m-2 is this times the response's table
+    cell_width: float
+    scale: float  # the kernel in m-2 is this times a response's table
     window: int  # the most samples that a fit spans
+
+    def on_splines(self, size: int) -> tuple[Response, Basis]:
+        """For a fit of this many splines. As many as there are cells stand for the cells."""
+        basis = make_basis(self.cells, self.cell_width, size)
+        table = np.empty((len(self.matrix), columns_for(basis.size)), np.float32)
+        tabulate(self.matrix, basis, self.scale, table)
+        first_rows = (table > 0).argmax(axis=0).reshape(-1, TILE).min(axis=1)
+        delays = self.stride, self.lead, self.first_light, self.last_sample
+        response = Response(
+            table,
+            first_rows,
+            self.gathered,
+            self.whole_light,
+            *delays,
+            self.interval,
+            self.cell_width,
+        )
+        return response, basis
 
     def empty_fits(self, records: int) -> Fits:
         """Room for the results of this many records."""
@@ -82,30 +111,38 @@ def build_model(
     if not latest > earliest:
         return None
     last = latest + min(_LIFETIMES / decay_rate, 2e-3) / interval + 2.0
-    lead, stride, margin = math.floor(earliest) - 1.0 - phase, 1, 2.0
     if math.isnan(phase):
-        lead, stride = math.floor(earliest) - 1.0, math.ceil(interval / _BIRTH_STEP - 1e-9)
-        stride, margin = min(stride, 64), 2.0 * BIRTH_SEARCH / interval + 3.0
-    rows = math.ceil((last + margin - lead) * stride) + 2
-    within_memory("The fit's kernel", 3 * rows * len(seen), "Lower emission_duration_s")
-    table = np.empty((rows, len(seen)))
-    time = interval * (lead + np.arange(rows) / stride)
-    view.fill_matrix(time, edges, interval, decay_rate, tolerance, table)
-    scale = table.sum(axis=0).max() / stride
+        # The first row's exposure ends at first light, so that no step straddles that kink.
+        lead, stride = earliest - 0.5, min(math.ceil(interval / _BIRTH_STEP - 1e-9), 64)
+        margin = 2.0 * BIRTH_SEARCH / interval + 3.0
+    else:
+        lead, stride, margin = math.floor(earliest) - 1.0 - phase, 1, 2.0
+    samples = math.ceil(last + margin - lead) + 2
+    within_memory("The fit's kernel", 3 * samples * stride * len(seen), "Lower emission_duration_s")
+    matrix = np.empty((samples * stride, len(seen)))
+    # Once an exposure starts after the last arrival, the light only decays.
+    lit = math.ceil((latest + 0.5 - lead) * stride) + 1
+    time = interval * (lead + np.arange(lit) / stride)
+    view.fill_matrix(time, edges, interval, decay_rate, tolerance, matrix[:lit])
+    lags = np.arange(1, len(matrix) - lit + 1) * (interval / stride)
+    np.outer(np.exp(-decay_rate * lags), matrix[lit - 1], out=matrix[lit:])
+    matrix[0] = 0.0  # but for rounding, it is
+    gathered = np.empty_like(matrix)
+    gather(matrix, stride, gathered)
+    scale = float(gathered[-stride:].sum(axis=0).max()) / stride
     if not scale > 0:
         return None
-    table /= scale
-    table = np.where(table > 1e-30, table, 0.0).astype(np.float32)
-    response = Response(
-        table,
+    return Model(
+        matrix,
+        gathered,
+        view.whole_light(edges) / interval,
         stride,
         lead,
-        (table > 0).argmax(axis=0),
-        view.whole_light(edges) / interval / scale,
         earliest,
         last,
         interval,
+        seen,
         cells.width,
-        float(edges[0]),
+        scale,
+        math.ceil(last + margin - earliest) + 3,
     )
-    return Model(response, seen, scale, math.ceil(last + margin - earliest) + 3)

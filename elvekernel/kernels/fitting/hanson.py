@@ -13,8 +13,8 @@ import numpy as np
 from ..jit import Floats, kernel
 from ..numerics.cholesky import TILE, aligned_zeros, dot, gram, padded
 from ..numerics.eigenvalues import decompose, eigenvectors
-from .normal_equations import Response, fill_rows
 from .poisson import misfit
+from .response_table import Response, fill_rows
 from .source import Fits
 from .summary import FITTED, NOT_CONVERGED
 
@@ -93,7 +93,7 @@ def _truncate(vectors: Floats, values: Floats, picard: Floats, source: Floats, s
 def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: int) -> bool:
     summary, source, cells = fits.summary[k], fits.source[k], fits.source.shape[1]
     size = int(summary["window_stop"] - summary["window_start"])
-    rows, background = np.empty((size, cells)), summary["background"]
+    rows, background = np.empty((size, response.table.shape[1])), summary["background"]
     fill_rows(response, summary["window_start"] - summary["birth"], np.ones(size), rows)
     counts, mean = fits.used[k, :size], fits.fitted[k, :size].copy()
     normal, expected = _normal_equations(rows, fits.visible[k], counts, mean, background)
@@ -120,7 +120,7 @@ def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: in
     for j in range(cells):
         projection[j], picard[j] = 0.0 if math.isnan(source[j]) else source[j], abs(picard[j])
     for i in range(size):
-        fits.fitted[k, i] = dot(rows[i], projection) + background
+        fits.fitted[k, i] = dot(projection, rows[i]) + background
     if not math.isnan(summary["photons"]):
         total = source[int(summary["first_cell"]) : int(summary["stop_cell"])].sum()
         summary["photons_bias"] = total - summary["photons"]
@@ -135,7 +135,10 @@ def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: in
 
 @kernel
 def refit_records(response: Response, fits: Fits, rule: int, out: Spectra) -> None:
-    """Replace Poisson fits, which supply birth time, background and variance, by truncated SVDs."""
+    """Replace Poisson fits, which supply birth time, background and variance, by truncated SVDs.
+
+    The response is that of the cells themselves.
+    """
     for k in range(fits.summary.shape[0]):
         summary = fits.summary[k]
         if summary["outcome"] == FITTED and not _refit_record(response, fits, rule, out, k):

@@ -1,46 +1,61 @@
 """The choice of prior, its weight and the birth time by marginal likelihood (docs/poisson.md)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, kernel
-from ..numerics.cholesky import back_substitute
-from .birth_time import (
-    Choice,
-    birth_effect,
-    check_birth,
-    earliness,
-    refine_birth,
-    scan_birth,
-    vertex,
-)
+from ..jit import Floats, kernel, lean
+from ..numerics.cholesky import aligned_zeros, back_substitute
+from .basis import Basis, on_cells
+from .birth_time import Birth, BirthRange, birth_effect, search_birth, search_step, vertex
 from .normal_equations import (
-    Response,
+    Equations,
     Window,
     build_normal,
     factorise,
-    fill_rows,
+    marginal_cost,
+    plain_design,
     predict,
     set_weights,
 )
-from .smoothness_priors import FAMILY, Prior, fading_variance, make_prior
+from .response_table import Response
+from .smoothness_priors import FAMILY, MEMBERS, Priors, fade, fill_prior
 
 _WEIGHT_STEP = 1.5
-_SAME_WEIGHT = 15e-6  # a birth that moves by less leaves the best weight nearly as it was
+_WEIGHT_PER_ORDER = -3.5  # about how the best logarithm of the weight changes with the order
+_LOOSER = 1.0  # the logarithm of the weight tends to lie this far below the pilot's
+_SMOOTHING = 20e-6  # the half width of the running mean that gives the first weights
+_ONSET_SIGMAS = 2.0  # by which that mean exceeds the background once the pulse has begun
+_ONSET_LAG = 15e-6  # from first light to the first sample that shows it, in a bright pulse
+_ONSET_ERROR = 40e-6  # by which a slow start on a bright background can make that guess late
+_SAME_PRIOR = 15e-6  # a birth that moves by less leaves the priors nearly as they were
+_MOST_SEARCHES = 3
 
 
-@kernel
-def best_weight(window: Window, prior: Prior, start: float) -> tuple[float, float]:
-    """Walk downhill in the logarithm of the prior's weight; return it and the score there."""
+class Choice(NamedTuple):
+    """What the marginal likelihood chose."""
+
+    prior: Floats  # the precision matrix, up to the weight
+    order: int
+    log_weight: float
+    birth: float
+    birth_std: float
+    birth_scatter: float  # the part of that which is photon noise
+    birth_effect: Floats  # the change of the unknowns for each sample of the birth's delay
+
+
+@lean
+def best_weight(system: Equations, prior: Floats, start: float) -> tuple[float, float]:
+    """Walk downhill in the logarithm of the prior's weight; return it and the cost there."""
     step = _WEIGHT_STEP
-    centre, ahead = factorise(window, prior, start), factorise(window, prior, start + step)
+    centre, ahead = marginal_cost(system, prior, start), marginal_cost(system, prior, start + step)
     if ahead < centre:
         behind, centre, start = centre, ahead, start + step
     else:
         behind, step = ahead, -step
     for _ in range(40):
-        ahead = factorise(window, prior, start + step)
+        ahead = marginal_cost(system, prior, start + step)
         if ahead > centre - 0.01 and centre < math.inf:
             break
         behind, centre, start = centre, ahead, start + step
@@ -49,95 +64,139 @@ def best_weight(window: Window, prior: Prior, start: float) -> tuple[float, floa
     return start + step * offset, centre - 0.5 * curvature * offset**2
 
 
-@kernel
-def _running_mean(window: Window, half_width: int, out: Floats) -> None:
-    counts = window.counts
-    for i in range(counts.size - 1):
-        total = number = 0.0
-        for k in range(max(i - half_width, 0), min(i + half_width + 1, counts.size - 1)):
-            if not math.isnan(counts[k]):
-                total, number = total + counts[k], number + 1.0
-        out[i] = max(total, 0.0) / max(number, 1.0)
-    out[-1] = 0.0 if math.isnan(counts[-1]) else max(counts[-1], 0.0)
+@lean
+def _running_mean(counts: Floats, half_width: int, out: Floats) -> float:
+    """Of a window's samples; the quiet row stays as it is. Returns the greatest, or 1."""
+    samples, brightest, total, number = counts.size - 1, 1.0, 0.0, 0.0
+    for i in range(-half_width, samples):
+        enters, leaves = i + half_width, i - half_width - 1
+        if enters < samples and not math.isnan(counts[enters]):
+            total, number = total + counts[enters], number + 1.0
+        if leaves >= 0 and not math.isnan(counts[leaves]):
+            total, number = total - counts[leaves], number - 1.0
+        if i >= 0:
+            out[i] = max(total, 0.0) / max(number, 1.0)
+            brightest = max(brightest, out[i])
+    out[samples] = 0.0 if math.isnan(counts[samples]) else max(counts[samples], 0.0)
+    return brightest
 
 
-@kernel
-def _choose_near(
+@lean
+def _onset(smooth: Floats, half_width: int, rise: int, background: float) -> int:
+    """The first sample of a pulse: go back from its rise until the running mean is background."""
+    noise = math.sqrt((background + 0.5) / (2 * half_width + 1))
+    i = min(rise, smooth.size - 2)
+    while i >= 0 and smooth[i] > background + _ONSET_SIGMAS * noise:
+        i -= 1
+    return i + half_width + 1
+
+
+@lean
+def _even_prior(
     window: Window,
     response: Response,
+    basis: Basis,
+    system: Equations,
     smooth: Floats,
-    prior: Prior,
-    weight: float,
     birth: float,
-    limits: tuple[float, float],
-) -> Choice:
-    """From a first guess, and the smoothed counts."""
-    cells, rows = response.table.shape[1], window.counts.size
-    width, start, (earliest, latest) = response.cell_width, response.cell_start, limits
-    mean, variance, x = np.empty(rows), np.empty(cells), np.empty(cells + 1)
+    prior: Floats,
+    variance: Floats,
+) -> None:
+    """Set up the first prior with even noise, and equations weighted by the smoothed counts."""
+    for j in range(variance.size):
+        variance[j] = 1.0
+    fill_prior(basis, np.int64(0), variance, system, prior)
     set_weights(window, smooth)
-    build_normal(window, response, birth)
-    weight = best_weight(window, prior, weight + _WEIGHT_STEP)[0]
-    factorise(window, prior, weight)
-    back_substitute(window.factor, cells + 1, x)
-
-    unweighted = np.empty((rows - 1, cells))
-    fill_rows(response, window.start - birth, np.ones(rows - 1), unweighted)
-    predict(window, unweighted, x, mean)
-    for i in range(rows):
-        mean[i] = max(mean[i], 0.5 * smooth[i])
-    set_weights(window, mean)
-    fading_variance(x, variance)
-
-    births = np.full(len(FAMILY), birth)
-    least, guess, std = math.inf, weight - 1.0, 0.0
-    build_normal(window, response, birth)
-    for member in range(len(FAMILY)):
-        candidate = make_prior(member, variance, width, start)
-        trial, score = best_weight(window, candidate, guess - 3.5 * (candidate.order - 2))
-        spread = 0.0
-        if earliest < latest:
-            before = births[max(member - 1, 0)]
-            births[member], spread = refine_birth(
-                window, response, candidate, trial, before, limits
-            )
-            build_normal(window, response, births[member])
-            if abs(births[member] - before) * response.sample_interval < _SAME_WEIGHT:
-                score = factorise(window, candidate, trial)
-            else:
-                trial, score = best_weight(window, candidate, trial)
-            score += earliness(response, births[member] - window.start)
-        if score + FAMILY[member].handicap < least:
-            prior, weight, least = candidate, trial, score + FAMILY[member].handicap
-            birth, std = births[member], spread
-    # The members assume different onsets, so their disagreement is part of the uncertainty.
-    disagreement = 0.0
-    for other in births:
-        disagreement += (other - birth) ** 2 / (births.size - 1)
-    std = math.sqrt(std**2 + disagreement)
-    return Choice(prior, weight, birth, std, np.zeros(cells + 1))
+    build_normal(window, response, birth, system)
 
 
 @kernel
-def choose(window: Window, response: Response, earliest: float, latest: float) -> Choice:
-    """Choose for a birth between `earliest` and `latest`, and leave the weights of that fit."""
-    width, smooth, brightest = response.cell_width, np.empty(window.counts.size), 1.0
-    _running_mean(window, max(round(20e-6 / response.sample_interval), 1), smooth)
-    for i in range(smooth.size - 1):
-        brightest = max(brightest, smooth[i])
-    prior = make_prior(0, np.ones(response.table.shape[1]), width, response.cell_start)
-    weight = -2.0 * math.log(2.0 * brightest * width / response.sample_interval) - 2.0
-    limits = earliest, latest
-    if earliest == latest:
-        return _choose_near(window, response, smooth, prior, weight, latest, limits)
-    set_weights(window, smooth)
-    birth, too_late = scan_birth(window, response, prior, weight - 1.0, earliest, latest)
-    for _ in range(2):
-        choice = _choose_near(window, response, smooth, prior, weight, birth, limits)
-        birth, spread = check_birth(window, response, choice, earliest, too_late)
-        if birth == choice.birth:
+def _pilot(
+    window: Window,
+    response: Response,
+    basis: Basis,
+    system: Equations,
+    smooth: Floats,
+    birth: float,
+    log_weight: float,
+    prior: Floats,
+    variance: Floats,
+) -> float:
+    """A first fit, under the first prior with even noise. It sets the samples' weights and the
+    `variance` of the priors' noise. Returns its own best weight."""
+    _even_prior(window, response, basis, system, smooth, birth, prior, variance)
+    log_weight = best_weight(system, prior, log_weight)[0]
+    factorise(system, prior, log_weight)
+    x, mean = np.zeros(prior.shape[0]), np.empty(smooth.size)
+    back_substitute(system.factor, system.unknowns, x)
+    predict(window, plain_design(window, response, birth, basis.size), x, mean)
+    for i in range(mean.size):
+        mean[i] = max(mean[i], 0.5 * smooth[i])
+    set_weights(window, mean)
+    on_cells(basis, x, variance)
+    fade(variance)
+    return log_weight
+
+
+@kernel
+def choose(
+    window: Window, response: Response, basis: Basis, system: Equations, allowed: BirthRange
+) -> Choice:
+    """Leaves the pilot fit's weights, and their normal equations at the chosen birth."""
+    interval, columns = response.sample_interval, response.table.shape[1]
+    smooth, half_width = np.empty(window.counts.size), max(round(_SMOOTHING / interval), 1)
+    brightest = _running_mean(window.counts, half_width, smooth)
+    matrices = aligned_zeros(MEMBERS * columns, columns).reshape(MEMBERS, columns, columns)
+    priors = Priors(matrices, np.zeros(MEMBERS), np.zeros(MEMBERS))
+    variance, costs = np.empty(basis.first.size), np.empty(MEMBERS)
+    pilot = -2.0 * math.log(2.0 * brightest * response.cell_width / interval) - 0.5
+    birth, unknown = (
+        Birth(np.int64(0), allowed.latest, 0.0, 0.0, 0.0),
+        allowed.earliest < allowed.latest,
+    )
+    if unknown:
+        # At a wrong birth the marginal likelihood takes the misfit for roughness. So the guess
+        # from the pulse's onset is first improved under a fixed, loose prior.
+        origin = window.start - response.first_light  # the birth that lights the first sample
+        onset = _onset(smooth, half_width, round(allowed.rise - origin), allowed.background)
+        guess = min(max(origin + onset - _ONSET_LAG / interval, allowed.earliest), allowed.latest)
+        _even_prior(window, response, basis, system, smooth, guess, matrices[0], variance)
+        priors.log_weights[0], step = pilot - _LOOSER, search_step(brightest, interval)
+        birth = search_birth(
+            window,
+            response,
+            system,
+            priors,
+            np.int64(1),
+            allowed,
+            guess,
+            step,
+            _ONSET_ERROR / interval,
+        )
+
+    for _ in range(_MOST_SEARCHES):
+        guess, best = birth.time, np.int64(0)
+        pilot = _pilot(window, response, basis, system, smooth, guess, pilot, matrices[0], variance)
+        build_normal(window, response, guess, system)
+        for member in range(MEMBERS):
+            prior, kind = matrices[member], FAMILY[member]
+            handicap = kind.handicap - fill_prior(basis, member, variance, system, prior)
+            start = pilot - _LOOSER + _WEIGHT_PER_ORDER * (kind.order - FAMILY[0].order)
+            priors.log_weights[member], cost = best_weight(system, prior, start)
+            costs[member] = cost + handicap
+            best = member if costs[member] < costs[best] else best
+            if unknown:
+                misfit = factorise(system, prior, priors.log_weights[member])
+                priors.handicaps[member] = costs[member] - misfit if misfit < math.inf else 0.0
+        if not unknown:
+            order, log_weight = FAMILY[best].order, priors.log_weights[best]
+            return Choice(matrices[best], order, log_weight, guess, 0.0, 0.0, np.zeros(columns))
+        step, members = 0.5 * birth.step, np.int64(MEMBERS)
+        birth = search_birth(window, response, system, priors, members, allowed, guess, step, 0.0)
+        if abs(birth.time - guess) * interval < _SAME_PRIOR:
             break
-    prior, weight, birth, std, _ = choice
-    std = max(std, spread)
-    effect = birth_effect(window, response, prior, weight, birth, std)
-    return Choice(prior, weight, birth, std, effect)
+
+    effect, scatter = birth_effect(window, response, system, priors, birth)
+    build_normal(window, response, birth.time, system)
+    order, log_weight = FAMILY[birth.member].order, priors.log_weights[birth.member]
+    return Choice(matrices[birth.member], order, log_weight, birth.time, birth.std, scatter, effect)

@@ -5,21 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, kernel
-from ..numerics.cholesky import aligned_zeros, back_substitute, dot, invert_factor
+from ..jit import Floats, kernel, lean
+from ..numerics.cholesky import aligned_zeros, back_substitute, dot, invert_factor, multiply
 from ..numerics.nonnegative import project
-from .birth_time import Choice
+from .marginal_likelihood import Choice
 from .normal_equations import (
     COUNT_SHIFT,
-    Response,
+    Equations,
     Window,
     build_normal,
     factorise,
-    fill_rows,
+    plain_design,
     predict,
     set_weights,
 )
-from .smoothness_priors import apply_prior
+from .response_table import Response
 
 _TOLERANCE = 1e-3  # the gain in log likelihood that is still on offer at the end
 
@@ -27,36 +27,30 @@ _TOLERANCE = 1e-3  # the gain in log likelihood that is still on offer at the en
 class Solution(NamedTuple):
     """The fit of one window."""
 
-    x: Floats  # the cells, then the background
+    x: Floats  # the source's coefficients, then the background
     covariance: Floats  # at a fixed birth time, and without the bounds
     mean: Floats  # (row,) expected counts
-    rows: Floats  # (row, cell) the kernel at the birth time
+    log_weight: float  # of the prior
     parameters: float  # the effective number of unknowns
     converged: bool
 
 
-@kernel
+@lean
 def _gradient(
-    window: Window, rows: Floats, choice: Choice, x: Floats, mean: Floats, out: Floats
+    window: Window, rows: Floats, prior: Floats, weight: float, x: Floats, mean: Floats, out: Floats
 ) -> None:
     """Of the penalised log likelihood."""
-    cells, weight = rows.shape[1], math.exp(choice.log_weight)
-    apply_prior(choice.prior, x, out)
-    for j in range(cells):
+    multiply(prior, x, out)
+    for j in range(out.size):
         out[j] *= -weight
-    out[cells] = 0.0
     for i in range(mean.size):
-        if math.isnan(window.counts[i]):
-            continue
-        pull = (window.counts[i] - mean[i]) / (mean[i] + COUNT_SHIFT)
-        if math.isnan(window.background):
-            out[cells] += pull * window.samples[i]
-        if i < rows.shape[0]:
-            for j in range(cells):
+        if not math.isnan(window.counts[i]):
+            pull = (window.counts[i] - mean[i]) / (mean[i] + COUNT_SHIFT)
+            for j in range(out.size):
                 out[j] += pull * rows[i, j]
 
 
-@kernel
+@lean
 def _step_length(window: Window, mean: Floats, goal: Floats, slope: float, bend: float) -> float:
     """Newton's method for the best point on the way from `mean` to `goal`.
 
@@ -77,33 +71,36 @@ def _step_length(window: Window, mean: Floats, goal: Floats, slope: float, bend:
 
 
 @kernel
-def solve(window: Window, response: Response, choice: Choice) -> Solution:
-    """Fit from the weights that `choose` left. The metric is renewed only every few steps."""
-    cells, size = response.table.shape[1], window.counts.size
-    unknowns, weight = cells + 1, math.exp(choice.log_weight)
-    rows, covariance = np.empty((size - 1, cells)), aligned_zeros(*window.normal.shape)
-    fill_rows(response, window.start - choice.birth, np.ones(size - 1), rows)
-    x, free, force = np.zeros(unknowns), np.empty(unknowns), np.zeros(unknowns)
-    step, gradient, bent = np.empty(unknowns), np.empty(unknowns), np.empty(cells)
+def solve(
+    window: Window, response: Response, system: Equations, choice: Choice, log_weight: float
+) -> Solution:
+    """Fit from the equations that `choose` left. The metric is renewed only every few steps."""
+    size, columns = system.design.shape
+    unknowns, prior, weight = system.unknowns, choice.prior, math.exp(log_weight)
+    rows = plain_design(window, response, choice.birth, system.coefficients)
+    covariance, force = aligned_zeros(columns, columns), np.zeros(unknowns)
+    x, free, step = np.zeros(columns), np.zeros(columns), np.zeros(columns)
+    gradient, bent = np.empty(columns), np.empty(columns)
     mean, goal = np.zeros(size), np.empty(size)
     converged = False
     for iteration in range(200):
         if iteration % 6 == 1 or iteration == 0:
             if iteration > 0:
                 set_weights(window, mean)
-            build_normal(window, response, choice.birth)
-            if factorise(window, choice.prior, choice.log_weight) == math.inf:
+                build_normal(window, response, choice.birth, system)
+            if factorise(system, prior, log_weight) == math.inf:
                 break
-            invert_factor(window.factor, window.inverses, unknowns, covariance)
+            invert_factor(system.factor, system.inverses, unknowns, covariance)
         if iteration == 0:
-            back_substitute(window.factor, unknowns, free)
+            back_substitute(system.factor, unknowns, free)
             if not project(covariance, free, force, x):
                 break
             predict(window, rows, x, mean)
             continue
-        _gradient(window, rows, choice, x, mean, gradient)
+        _gradient(window, rows, prior, weight, x, mean, gradient)
+        multiply(covariance, gradient, free)
         for j in range(unknowns):
-            free[j] = x[j] + dot(gradient, covariance[j])
+            free[j] += x[j]
         if not project(covariance, free, force, step):
             break
         predict(window, rows, step, goal)
@@ -113,38 +110,37 @@ def solve(window: Window, response: Response, choice: Choice) -> Solution:
         if slope < 2.0 * _TOLERANCE:
             converged = True
             break
-        apply_prior(choice.prior, step, bent)
+        multiply(prior, step, bent)
         length = _step_length(window, mean, goal, slope, weight * dot(bent, step))
         for j in range(unknowns):
             x[j] = max(x[j] + length * step[j], 0.0)
         for i in range(size):
             mean[i] += length * (goal[i] - mean[i])
-    parameters = cells + (1.0 if math.isnan(window.background) else 0.0)
-    for j in range(cells):
-        for k in range(min(4, cells - j)):
-            parameters -= (2 if k else 1) * weight * choice.prior.band[k, j] * covariance[j, j + k]
-    return Solution(x, covariance, mean, rows, parameters, converged)
+    parameters = float(unknowns if math.isnan(window.background) else unknowns - 1)
+    for j in range(system.coefficients):
+        parameters -= weight * dot(prior[j], covariance[j])
+    return Solution(x, covariance, mean, log_weight, parameters, converged)
 
 
-@kernel
-def source_variance(fit: Solution, choice: Choice, visible: Floats) -> Floats:
-    """Mean squared error of each cell: photon noise, smoothing bias and the birth time's effect.
+@lean
+def serial_correlation(counts: Floats, mean: Floats, lags: int, parameters: float) -> float:
+    """By how many standard deviations each residual resembles the `lags` before it.
 
-    The posterior variance C is noise plus the bias C λP C of a source as rough as the prior allows.
-    Where the ring is in view the fit shows how rough it is, and its own bias C λP x takes over.
+    Missed structure is smooth in the signal, so this finds it where χ² would not. A fit takes up
+    smooth noise too, which lowers the sum by about `lags` for each parameter.
     """
-    cells, weight = visible.size, math.exp(choice.log_weight)
-    pulled, out = np.empty(cells), np.empty(cells)
-    for j in range(cells):
-        row = fit.covariance[j]
-        apply_prior(choice.prior, row, pulled)
-        expected, own = weight * dot(pulled, row), (weight * dot(pulled, fit.x)) ** 2
-        out[j] = max(row[j] - visible[j] * expected, 0.0) + visible[j] * own
-        out[j] += choice.birth_effect[j] ** 2
-    return out
+    total, variance, memory = lags * parameters, 1.0, 1.0 - 1.0 / lags
+    past = past_variance = 0.0
+    for i in range(mean.size):
+        if not math.isnan(counts[i]):
+            residual = (counts[i] - mean[i]) / math.sqrt(mean[i] + 1.0)
+            share = mean[i] / (mean[i] + 1.0)  # the residual's variance
+            total, variance = total + residual * past, variance + share * past_variance
+            past, past_variance = memory * past + residual, memory**2 * past_variance + share
+    return total / math.sqrt(variance)
 
 
-@kernel
+@lean
 def misfit(
     counts: Floats, mean: Floats, level: Floats, shift: float, parameters: float
 ) -> tuple[float, float]:

@@ -7,9 +7,11 @@ time, so the prior does not depend on the width of the cells.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from ..jit import Floats, kernel
+from ..jit import Floats, lean
+from ..numerics.cholesky import TILE, cholesky, log_determinant
+from ..numerics.lanes import load, store
+from .basis import Basis
+from .normal_equations import Equations
 
 
 class Member(NamedTuple):
@@ -27,64 +29,52 @@ FAMILY = (
     Member(3, 50e-6, 0.0, 3.0),  # third differences, for rounder pulses
     Member(2, math.inf, 200e-6, 10.0),  # second differences, bright from the first cell on
 )
+MEMBERS = len(FAMILY)
 _QUIET_VARIANCE = 0.01  # of the noise, after the source has died away, relative to before
-_REFERENCE_TIME = 100e-6
 
 
-class Prior(NamedTuple):
-    """A banded precision matrix P, up to a factor."""
+class Priors(NamedTuple):
+    """The members of `FAMILY`, made for one record."""
 
-    band: Floats  # (4, cell): P[j, j + k] at [k, j]
-    log_determinant: float
-    order: int
+    matrices: Floats  # (member, column, column) the precision, up to the weight
+    log_weights: Floats
+    handicaps: Floats  # -2 log(posterior odds), but for misfit and penalty
 
 
-@kernel
-def make_prior(member: int, variance: Floats, cell_width: float, start: float) -> Prior:
-    """One of `FAMILY`, on cells that begin `start` after the ring's birth."""
-    order, memory, head_start, _ = FAMILY[member]
-    retained = math.exp(-cell_width / memory)
-    band, stencil = np.zeros((4, variance.size)), np.zeros(4)
-    stencil[0] = 1.0
-    log_determinant = 0.0
+@lean
+def fill_prior(
+    basis: Basis, member: int, variance: Floats, system: Equations, out: Floats
+) -> float:
+    """The coefficients' precision matrix under one of `FAMILY`, up to a factor, for noise of this
+    variance in each cell. Returns the logarithm of its determinant."""
+    differences, columns = basis.differences[member], out.shape[0]
+    for i in range(columns):
+        for j in range(columns):
+            out[i, j] = 0.0
     for j in range(variance.size):
-        # Row j holds a difference of order min(j, order); the first rows set the initial state.
-        used = min(j, order)
-        if 0 < j <= order:
-            for k in range(j, 0, -1):
-                stencil[k] -= retained * stencil[k - 1]
-        noise = variance[j] * (cell_width / _REFERENCE_TIME) ** (2 * order - 1)
-        if j < order:
-            power = order - 1 - j
-            age = 0.5 * (1 + j) + min(start + head_start, 2.0 * memory) / cell_width
-            noise *= age ** (2 * power + 1) / ((2 * power + 1) * max(power, 1) ** 2)
-        log_determinant -= math.log(noise)
-        for a in range(used + 1):
-            for b in range(a + 1):
-                band[a - b, j - a] += stencil[a] * stencil[b] / noise
-    return Prior(band, log_determinant, order)
+        first = basis.first_difference[member, j]
+        row = (1.0 / variance[j]) * load(differences, j, 0)
+        for a in range(TILE):
+            store(out, first + a, first, load(out, first + a, first) + differences[j, a] * row)
+    if basis.size == variance.size:  # on many cells the matrix is too ill-conditioned to factor
+        total = basis.log_determinants[member]
+        for j in range(variance.size):
+            total -= math.log(variance[j])
+        return total
+    for j in range(basis.size, columns):
+        out[j, j] = 1.0
+    factored = cholesky(out, system.factor, system.inverses)
+    for j in range(basis.size, columns):
+        out[j, j] = 0.0
+    return log_determinant(system.factor, basis.size) if factored else -math.inf
 
 
-@kernel
-def fading_variance(source: Floats, out: Floats) -> None:
-    """Let the noise fade with the brightest value that is still to come."""
+@lean
+def fade(source: Floats) -> None:
+    """Replace a source by a variance that fades with the brightest value still to come."""
     brightest = 1e-300
-    for j in range(out.size - 1, -1, -1):
+    for j in range(source.size - 1, -1, -1):
         brightest = max(brightest, source[j])
-        out[j] = brightest
-    for j in range(out.size):
-        out[j] = _QUIET_VARIANCE + (out[j] / brightest) ** 2
-
-
-@kernel
-def apply_prior(prior: Prior, x: Floats, out: Floats) -> None:
-    """out = P x, on the cells."""
-    cells = prior.band.shape[1]
-    for j in range(cells):
-        out[j] = prior.band[0, j] * x[j]
-    for k in range(1, prior.order + 1):
-        diagonal, later, out_later = prior.band[k], x[k:], out[k:]
-        for j in range(cells - k):
-            out[j] += diagonal[j] * later[j]
-        for j in range(cells - k):
-            out_later[j] += diagonal[j] * x[j]
+        source[j] = brightest
+    for j in range(source.size):
+        source[j] = _QUIET_VARIANCE + (source[j] / brightest) ** 2

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit import Floats, Integers, Table, kernel
-from ..numerics.cholesky import dot
 from ..recordings.pulse_search import PulseOptions, screen, significance
 from ..recordings.pulse_window import (
     BIRTH_SEARCH,
@@ -15,15 +14,29 @@ from ..recordings.pulse_window import (
     quiet_counts,
     remove_drift,
 )
-from .birth_time import Choice
-from .marginal_likelihood import choose
-from .normal_equations import COUNT_SHIFT, Response, Window, make_window
-from .poisson import Solution, misfit, solve, source_variance
-from .summary import FITTED, NO_PULSE, NOT_CONVERGED, TOO_FEW_SAMPLES, describe_window
+from .basis import Basis, on_cells
+from .birth_time import BirthRange
+from .marginal_likelihood import Choice, choose
+from .normal_equations import COUNT_SHIFT, Window, make_equations, make_window
+from .poisson import Solution, misfit, serial_correlation, solve
+from .response_table import Response, add_visible
+from .summary import (
+    FITTED,
+    NO_PULSE,
+    NOT_CONVERGED,
+    TOO_FEW_SAMPLES,
+    TOO_FEW_SPLINES,
+    describe_window,
+)
+from .uncertainty import source_variance, total_variance
 
 _AFTERGLOW_SPAN = 500e-6
 _UNSEEN = 1e-6  # a visible fraction below the kernel's tolerance is zero
 
+# Splines are too few if the fit uses this share of their freedom, or if its residuals are too large
+# or too smooth by this many standard deviations.
+_MOST_FREEDOM, _MISFIT_SIGMAS = 0.7, 3.0
+_CORRELATION_TIME = 30e-6  # over which a misfit between knots keeps its sign
 _LEAST_PEAK, _VALLEY = 0.1, 0.85  # a doublet's lesser peak to its greater, and the dip to it
 
 
@@ -56,6 +69,7 @@ def _has_two_peaks(source: Floats, std: Floats) -> bool:
 def _store_cells(
     window: Window,
     response: Response,
+    basis: Basis,
     choice: Choice,
     fit: Solution,
     counted: int,
@@ -63,56 +77,62 @@ def _store_cells(
     record: int,
 ) -> None:
     """The source, its uncertainty, the visible fraction and the total."""
-    cells, covariance = response.table.shape[1], fit.covariance
-    visible, summary = np.zeros(cells), out.summary[record]
-    for i in range(fit.rows.shape[0]):
-        if not math.isnan(window.counts[i]):
-            for j in range(cells):
-                visible[j] += fit.rows[i, j]
-    most = 0.0
+    source, std, summary = out.source[record], out.source_std[record], out.summary[record]
+    cells, visible = source.size, np.zeros(source.size)
+    on_cells(basis, fit.x, source)
+    add_visible(response, window.start - choice.birth, window.counts[:-1], visible)
+    most = peak = 0.0
     for j in range(cells):
         share = visible[j] / response.whole_light[j]
         visible[j] = out.visible[record, j] = min(share, 1.0) if share > _UNSEEN else 0.0
-        most = max(most, visible[j])
-    first, stop, errors = cells, 0, source_variance(fit, choice, visible)
+        most, peak = max(most, visible[j]), max(peak, source[j])
+    summary["regularisation"] = math.exp(fit.log_weight) * peak**2
+    first, stop, errors = cells, np.int64(0), source_variance(basis, fit, choice, visible)
     for j in range(cells):
-        if visible[j] > 0.0:
-            out.source[record, j], out.source_std[record, j] = fit.x[j], math.sqrt(errors[j])
-        if visible[j] >= 0.5 * most and most > 0.0:
+        std[j] = math.sqrt(errors[j])
+        if visible[j] == 0.0:
+            source[j] = std[j] = math.nan
+        elif visible[j] >= 0.5 * most:
             first, stop = min(first, j), j + 1
-    summary["doublet"] = _has_two_peaks(
-        out.source[record, first:stop], out.source_std[record, first:stop]
-    )
+    summary["doublet"] = _has_two_peaks(source[first:stop], std[first:stop])
     if counted >= 0:
         stop = min(counted, cells)
     if stop <= first:
         return
-    ones = np.ones(stop - first)
-    variance = dot(ones, choice.birth_effect[first:]) ** 2
+    photons = 0.0
     for j in range(first, stop):
-        variance += dot(ones, covariance[j, first:])
-    summary["photons"] = dot(ones, out.source[record, first:])
-    summary["photons_std"] = math.sqrt(variance) if summary["photons"] >= 0.0 else math.nan
+        photons += source[j]
+    variance = total_variance(basis, fit, choice, first, stop) if photons >= 0.0 else math.nan
+    summary["photons"], summary["photons_std"] = photons, math.sqrt(variance)
     summary["first_cell"], summary["stop_cell"] = first, stop
 
 
 @kernel
-def _store_summary(window: Window, choice: Choice, fit: Solution, summary: Any) -> None:
-    cells = fit.rows.shape[1]
+def _store_summary(
+    window: Window, column: int, choice: Choice, fit: Solution, summary: Any
+) -> None:
+    """`column` is the background's."""
     summary["birth"], summary["birth_std"] = choice.birth, choice.birth_std
+    summary["source_parameters"] = fit.parameters - math.isnan(window.background)
     summary["background"], summary["background_std"] = window.background, 0.0
     if math.isnan(window.background):
-        summary["background"] = fit.x[cells]
-        summary["background_std"] = math.sqrt(fit.covariance[cells, cells])
+        summary["background"] = fit.x[column]
+        summary["background_std"] = math.sqrt(fit.covariance[column, column])
     summary["parameters"] = fit.parameters + (1.0 if choice.birth_std > 0.0 else 0.0)
     summary["chi2"], summary["chi2_excess"] = misfit(
         window.counts, fit.mean[:-1], fit.mean, COUNT_SHIFT, summary["parameters"]
     )
-    peak = 0.0
-    for j in range(cells):
-        peak = max(peak, fit.x[j])
-    summary["regularisation"] = math.exp(choice.log_weight) * peak**2
-    summary["order"] = choice.prior.order
+    summary["order"] = choice.order
+
+
+@kernel
+def _needs_more(splines: int, counts: Floats, fit: Solution, interval: float) -> bool:
+    """Whether the counts may hold more than the splines can follow."""
+    if not fit.converged or fit.parameters > _MOST_FREEDOM * splines:
+        return True
+    mean, lags = fit.mean[:-1], max(round(_CORRELATION_TIME / interval), 1)
+    excess = misfit(counts, mean, mean, COUNT_SHIFT, fit.parameters)[1]
+    return max(excess, serial_correlation(counts, mean, lags, fit.parameters)) > _MISFIT_SIGMAS
 
 
 @kernel
@@ -128,22 +148,22 @@ def _afterglow(counts: Floats, start: int, stop: int, background: float, last: f
 @kernel
 def _fit_record(
     raw: Floats,
-    counts: Floats,
-    pulses: Table,
     birth: float,
     background: float,
     response: Response,
+    basis: Basis,
     options: PulseOptions,
     wishes: tuple[float, int],
     out: Fits,
     record: int,
 ) -> int:
-    """Fit one screened record, and return the outcome."""
+    """Fit one record, and return the outcome."""
     interval, summary = response.sample_interval, out.summary[record]
+    counts, levels, pulses = screen(raw, interval, options)
     log_smoothing, counted = wishes
     summary["pulse_count"] = pulses.size
-    earliest = latest = birth
-    start, stop = 0, counts.size
+    earliest = latest = rise = birth
+    start, stop = np.int64(0), counts.size
     if math.isnan(birth):
         chosen = pick_pulse(pulses, options.pulse, 0.0, float(stop))
     else:
@@ -152,7 +172,8 @@ def _fit_record(
     if chosen < 0:
         return NO_PULSE
     if math.isnan(birth):
-        latest = pulses[chosen]["rise"] + 1.0 - response.first_light
+        rise = pulses[chosen]["rise"] - response.first_light
+        latest = rise + 1.0
         onset = max(pulses[chosen]["start"], pulses[chosen]["rise"] - BIRTH_SEARCH / interval)
         earliest = onset - BIRTH_SEARCH / interval - response.first_light
         start, stop = free_span(pulses, chosen, counts.size, interval)
@@ -164,15 +185,17 @@ def _fit_record(
     known = not math.isnan(background)
     summary["drift"] = 0.0 if known else remove_drift(counts, pulses, start, stop, interval)
     quiet = quiet_counts(counts, pulses, start, stop, interval)
-    window = make_window(counts, start, stop, quiet, background, response.table.shape[1])
-    best = choose(window, response, earliest, latest)
-    weight = best.log_weight + log_smoothing
-    choice = Choice(best.prior, weight, best.birth, best.birth_std, best.birth_effect)
-    fit = solve(window, response, choice)
+    window = make_window(counts, start, stop, quiet, background)
+    system = make_equations(window.counts.size, response.table.shape[1], basis.size)
+    allowed = BirthRange(earliest, latest, rise, background if known else levels[start])
+    choice = choose(window, response, basis, system, allowed)
+    fit = solve(window, response, system, choice, choice.log_weight + log_smoothing)
+    if basis.size < basis.first.size and _needs_more(basis.size, window.counts, fit, interval):
+        return TOO_FEW_SPLINES
     if not fit.converged:
         return NOT_CONVERGED
-    _store_summary(window, choice, fit, summary)
-    _store_cells(window, response, choice, fit, counted, out, record)
+    _store_summary(window, basis.size, choice, fit, summary)
+    _store_cells(window, response, basis, choice, fit, counted, out, record)
     after = min(stop + int(_AFTERGLOW_SPAN / interval), free_until)
     level = summary["background"] + summary["background_std"]
     summary["afterglow"] = _afterglow(counts, stop, after, level, fit.mean[-2])
@@ -187,19 +210,20 @@ def fit_records(
     rows: Integers,
     births: Floats,
     backgrounds: Floats,
+    wanted: Integers,
     response: Response,
+    basis: Basis,
     options: PulseOptions,
     wishes: tuple[float, int],
     out: Fits,
 ) -> None:
-    """Fit counts[rows[k]] into row k of `out`. A NaN birth or background is estimated.
+    """Fit counts[rows[k]] into row k of `out`, for each k in `wanted`.
 
-    `wishes` holds what is added to the logarithm of the prior's weight, and the cell at which the
-    total ends; with -1 it ends where the ring is half out of view.
+    A NaN birth or background is estimated. `wishes` holds what is added to the logarithm of the
+    prior's weight, and the cell at which the total ends; with -1 it ends where the ring is
+    half out of view.
     """
-    for k in range(rows.size):
-        raw = counts[rows[k]]
-        clean, _, pulses = screen(raw, response.sample_interval, options)
+    for k in wanted:
         out.summary[k]["outcome"] = _fit_record(
-            raw, clean, pulses, births[k], backgrounds[k], response, options, wishes, out, k
+            counts[rows[k]], births[k], backgrounds[k], response, basis, options, wishes, out, k
         )

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ..jit import Floats, Table, kernel
 
-FITTED, NO_PULSE, TOO_FEW_SAMPLES, NOT_CONVERGED = range(4)  # the outcomes
+# The outcomes. The last is never final: it asks for a fit on the cells themselves.
+FITTED, NO_PULSE, TOO_FEW_SAMPLES, NOT_CONVERGED, TOO_FEW_SPLINES = range(5)
 LEAST_SAMPLES = 4  # in a window
 
 # All are floats, which stay NaN where nothing is known.
@@ -33,6 +34,7 @@ _FIELDS = (
     "chi2_excess",  # over one, in its own standard deviations
     # The fit of a source
     "parameters",  # their effective number, or the rank
+    "source_parameters",  # those of them that describe the source
     "regularisation",
     "order",  # of the prior's differences
     "photons",  # the sum of the cells from first_cell to stop_cell

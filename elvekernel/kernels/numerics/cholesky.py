@@ -1,6 +1,6 @@
 """Small dense linear algebra on one register-blocked tile product.
 
-At about a hundred unknowns BLAS calls cost more than their arithmetic, and bring a thread pool.
+At up to a hundred unknowns BLAS calls cost more than their arithmetic, and bring a thread pool.
 Matrices are C-contiguous, with rows a multiple of `TILE` long.
 """
 
@@ -35,6 +35,16 @@ def dot(a: Floats, b: Floats) -> float:
     for k in range(a.size):
         total += a[k] * b[k]
     return total
+
+
+@reduction
+def multiply(matrix: Floats, x: Floats, out: Floats) -> None:
+    """out = matrix @ x."""
+    for i in range(out.size):
+        total = 0.0
+        for j in range(x.size):
+            total += matrix[i, j] * x[j]
+        out[i] = total
 
 
 @lean
@@ -87,11 +97,26 @@ def cholesky(matrix: Floats, r: Floats, inverses: Floats) -> bool:
     return True
 
 
-@kernel
+@lean
+def log_determinant(r: Floats, count: int) -> float:
+    """Of the leading count × count block of RᵀR."""
+    total = 0.0
+    for start in range(0, count, TILE):
+        product = 1.0
+        for j in range(start, min(start + TILE, count)):
+            product *= r[j, j]
+        total += 2.0 * math.log(product)
+    return total
+
+
+@lean
 def back_substitute(r: Floats, column: int, out: Floats) -> None:
-    """Solve R x = R[:, column] for the leading `out.size` unknowns."""
-    for i in range(out.size - 1, -1, -1):
-        out[i] = (r[i, column] - dot(out[i + 1 :], r[i, i + 1 :])) / r[i, i]
+    """Solve R x = R[:, column] for the unknowns before that column."""
+    for i in range(column - 1, -1, -1):
+        total = r[i, column]
+        for j in range(column - 1, i, -1):
+            total -= r[i, j] * out[j]
+        out[i] = total / r[i, i]
 
 
 @kernel

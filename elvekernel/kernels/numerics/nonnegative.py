@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ..jit import Floats, Integers, kernel
+from ..jit import Floats, Integers, kernel, lean
 
 
-@kernel
+@lean
 def _extend_factor(covariance: Floats, active: Integers, first: int, count: int, f: Floats) -> None:
     """Rows first to count of the lower factor of the active block, with inverted diagonal."""
     for a in range(first, count):
@@ -25,7 +25,7 @@ def _extend_factor(covariance: Floats, active: Integers, first: int, count: int,
                 f[a, a] = 1.0 / math.sqrt(max(total, 1e-14 * covariance[active[a], active[a]]))
 
 
-@kernel
+@lean
 def _multipliers(f: Floats, free: Floats, active: Integers, count: int, out: Floats) -> None:
     """The multipliers that bring all active unknowns to zero."""
     for a in range(count):
@@ -44,11 +44,12 @@ def project(covariance: Floats, free: Floats, force: Floats, out: Floats) -> boo
     """Minimise (x - free)ᵀ covariance⁻¹ (x - free) over x >= 0; False if that did not finish.
 
     `force` holds the multipliers: zeros or those of a similar problem on entry, these on return.
+    Its length is the number of unknowns.
     """
-    size = free.size
+    size = force.size
     active, factor, target = np.empty(size, np.int64), np.empty((size, size)), np.empty(size)
     scale = np.empty(size)
-    count = factored = 0
+    count = factored = np.int64(0)
     for j in range(size):
         scale[j] = 1.0 / math.sqrt(covariance[j, j])
         if force[j] > 0.0:
@@ -75,9 +76,9 @@ def project(covariance: Floats, free: Floats, force: Floats, out: Floats) -> boo
         for j in range(size):
             out[j] = free[j]
         for a in range(count):
-            row, amount = covariance[active[a]], force[active[a]]
+            row, amount = active[a], force[active[a]]
             for j in range(size):
-                out[j] += amount * row[j]
+                out[j] += amount * covariance[row, j]
         for a in range(count):
             out[active[a]] = 0.0
         worst, violation = -1, -1e-4  # in standard deviations

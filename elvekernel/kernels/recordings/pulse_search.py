@@ -43,10 +43,11 @@ def _clipped_mean(counts: Floats, block: int) -> float:
     blocks = (counts.size + block - 1) // block
     sums, numbers = np.zeros(blocks), np.zeros(blocks)
     for b in range(blocks):
-        for value in counts[b * block : (b + 1) * block]:
-            if not math.isnan(value):
-                sums[b] += value
-                numbers[b] += 1.0
+        total = number = 0.0
+        for i in range(b * block, min((b + 1) * block, counts.size)):
+            if not math.isnan(counts[i]):
+                total, number = total + counts[i], number + 1.0
+        sums[b], numbers[b] = total, number
     level, kept = 1e300, -1.0
     for _ in range(100):
         total = number = 0.0
@@ -70,6 +71,8 @@ def background_levels(counts: Floats, interval: float) -> Floats:
     levels, out = np.empty(stretches), np.empty(counts.size)
     for s in range(stretches):
         levels[s] = _clipped_mean(counts[int(s * length) : int((s + 1) * length + 0.5)], block)
+    if stretches == 1:
+        return np.full(counts.size, levels[0])
     for i in range(counts.size):
         position = (i + 0.5) / length
         own = levels[min(int(position), stretches - 1)]
@@ -122,10 +125,10 @@ def _describe(counts: Floats, levels: Floats, interval: float, pulse: Any) -> No
 def find_pulses(counts: Floats, levels: Floats, interval: float, threshold: float) -> Table:
     """A table of the runs whose cumulative excess over the background is significant."""
     table, found = np.empty(4, PULSE), 0
-    i = 0
+    i, share = 0, interval / 10e-6
     while i < counts.size:
         # An excess counts from half the noise of 10 µs of background, whatever the sample rate.
-        slack = 0.5 * math.sqrt(levels[i] * interval / 10e-6) + 0.1 * interval / 10e-6
+        slack = 0.5 * math.sqrt(levels[i] * share) + 0.1 * share
         if not counts[i] - levels[i] > slack:
             i += 1
             continue

@@ -38,14 +38,17 @@ def _add_quiet(
     counts: Floats, pulses: Table, low: int, high: int, origin: int, interval: float, sums: Floats
 ) -> None:
     """Add 1, x, x², y and xy of the samples in [low, high) that are clear of pulses."""
-    low, high, p = max(low, 0), min(high, counts.size), 0
+    low, high, p, tail = max(low, 0), min(high, counts.size), 0, BIRTH_SEARCH / interval
     for i in range(low, high):
-        while p < pulses.size and pulses[p]["stop"] + BIRTH_SEARCH / interval <= i:
+        while p < pulses.size and pulses[p]["stop"] + tail <= i:
             p += 1
         if not (math.isnan(counts[i]) or (p < pulses.size and pulses[p]["start"] <= i)):
             x = float(i - origin)
-            for k, term in enumerate((1.0, x, x * x, counts[i], x * counts[i])):
-                sums[k] += term
+            sums[0] += 1.0
+            sums[1] += x
+            sums[2] += x * x
+            sums[3] += counts[i]
+            sums[4] += x * counts[i]
 
 
 @kernel
