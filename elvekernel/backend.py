@@ -8,6 +8,7 @@ import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from .errors import NO_CLOSED_FORM, InputError
 from .kernels.constants import SPEED_OF_LIGHT
@@ -49,16 +50,28 @@ class Ring(NamedTuple):
     first_light: float
 
 
-@kernel
+def _limits(ring: geometry.Ring, limits: outline.Limits) -> outline.Limits | None:
+    """From Python, a nadir circle needs no code for other fields compiled."""
+    return None if ring.concentric else limits
+
+
+@overload(_limits)
+def _limits_when_jitted(ring: Any, limits: Any) -> Any:
+    def same(ring: Any, limits: Any) -> Any:
+        return limits
+
+    return same
+
+
+@public
 def _ring_of(setting: geometry.Setting) -> Ring:
-    ring, (scene, rays), ever = geometry.make_ring(setting), make_scene(setting), np.zeros(2)
-    limits = outline.Limits(
-        scene, rays, ever[:0] if ring.concentric else find_stages(scene, rays, ever[:0])
-    )
+    ring, (scene, rays), stages = geometry.make_ring(setting), make_scene(setting), np.zeros(0)
+    if not ring.concentric:
+        stages = find_stages(scene, rays, stages)
+    limits, ever = outline.Limits(scene, rays, stages), np.zeros(2)
     ever[1] = 1.0
-    return Ring(
-        setting, ring, limits, np.zeros((2, 0)), outline.arrival_spans(ring, limits, ever)[0][0]
-    )
+    earliest = outline.arrival_spans(ring, _limits(ring, limits), ever)[0]
+    return Ring(setting, ring, limits, np.zeros((2, 0)), float(earliest[0]))
 
 
 @public
@@ -165,14 +178,15 @@ def emission_limits(ring: Ring, time: float) -> tuple[float, float]:
     if ring.ring.curvature == 0.0:
         t_inf, t_sup = closed_form.flat_roots(ring.ring, time * SPEED_OF_LIGHT)
         return max(t_inf, 0.0) / SPEED_OF_LIGHT, t_sup / SPEED_OF_LIGHT
-    values = np.full(3, time)
+    values = np.full(3, float(time))
     bare_kernel.emission_limits(ring.ring, values[:1], math.inf, values[1:2], values[2:])
-    return values[1], values[2]
+    return float(values[1]), float(values[2])
 
 
-@kernel
+@public
 def _fill_bare(ring: Ring, time: Floats, edges: Floats, tolerance: float, out: Floats) -> None:
-    if not bare_kernel.fill_bare(ring.ring, ring.limits, ring.weight, time, edges, tolerance, out):
+    limits = _limits(ring.ring, ring.limits)
+    if not bare_kernel.fill_bare(ring.ring, limits, ring.weight, time, edges, tolerance, out):
         raise InputError(NO_CLOSED_FORM)
 
 
@@ -188,9 +202,9 @@ def kernel_entry(ring: Ring, time: float, start: float, end: float) -> float:
     if ring.ring.curvature == 0.0 and ring.ring.concentric:
         times = time * SPEED_OF_LIGHT, start * SPEED_OF_LIGHT, end * SPEED_OF_LIGHT
         return closed_form.flat_entry(ring.ring, *times)
-    edges, out = np.full(2, start), np.empty((1, 1))
+    edges, out = np.full(2, float(start)), np.empty((1, 1))
     edges[1] = end
-    _fill_bare(ring, np.full(1, time), edges, 1e-13, out)
+    _fill_bare(ring, np.full(1, float(time)), edges, 1e-13, out)
     return float(out[0, 0])
 
 
@@ -217,13 +231,14 @@ def _checked(
     return time, edges
 
 
-@kernel
+@public
 def _band(
     ring: Ring, time: Floats, edges: Floats, exposure: float, rate: float, tolerance: float
 ) -> tuple[exposure_and_decay.Sampling, exposure_and_decay.Band]:
     width = min(ring.setting.field_width, ring.setting.field_height or math.pi)
     request = Request(exposure, rate, tolerance, width, _MOST_ENTRIES // 2)
-    outcome, sampling, band = make_band(ring.ring, ring.limits, ring.weight, time, edges, request)
+    limits = _limits(ring.ring, ring.limits)
+    outcome, sampling, band = make_band(ring.ring, limits, ring.weight, time, edges, request)
     if outcome == TOO_LARGE:
         raise InputError("The kernel's band needs over 4 GiB. Use fewer times or cells.")
     if outcome != DONE:
@@ -231,7 +246,7 @@ def _band(
     return sampling, band
 
 
-@kernel
+@public
 def _check_shape(out: Floats, shape: tuple[int, ...]) -> None:
     if out.shape != shape:
         raise InputError("out has the wrong shape. Give (times, cells), or (times,) for a signal.")
@@ -248,7 +263,7 @@ def kernel_matrix(
     out: Floats | None = None,
 ) -> Floats:
     """K (time, cell) in m-2, as `elvekernel.kernel_matrix` gives it, in `out` if there is one."""
-    exposure, rate = float(exposure_s), float(decay_rate_hz)
+    exposure, rate, tolerance = float(exposure_s), float(decay_rate_hz), float(tolerance)
     times, edges = _checked(time, emission_edges, exposure, rate, tolerance)
     if out is None:
         if times.size * edges.size > _MOST_ENTRIES:
@@ -266,6 +281,14 @@ def kernel_matrix(
 
 
 @kernel
+def _multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
+    for i in range(matrix.shape[0]):
+        out[i] = 0.0
+        for j in range(vector.size):
+            out[i] += matrix[i, j] * vector[j]
+
+
+@public
 def _fill_signal(
     ring: Ring,
     time: Floats,
@@ -285,10 +308,7 @@ def _fill_signal(
     for first in range(0, time.size, rows.shape[0]):
         block = time[first : first + rows.shape[0]]
         _fill_bare(ring, block, edges, tolerance, rows)
-        for i in range(block.size):
-            out[first + i] = 0.0
-            for j in range(source.size):
-                out[first + i] += rows[i, j] * source[j]
+        _multiply(rows[: block.size], source, out[first:])
 
 
 @public
@@ -314,7 +334,7 @@ def observe(
     return result
 
 
-@kernel
+@public
 def _moved(s: geometry.Setting, which: int, step: float) -> geometry.Setting:
     """With one of its first four numbers changed."""
     return geometry.Setting(
@@ -352,17 +372,15 @@ def signal_derivatives(
     )
     options = float(exposure_s), float(decay_rate_hz), max(1e-3 * tolerance, 1e-13)
     rates, out = source.astype(np.float64), np.zeros((times.size, 5))
-    shifted, signal = np.empty(times.size), np.empty(times.size)
+    signal = np.empty(times.size)
     for which in range(5):
         back = min(_STEP, ring.setting.offset) if which == 0 else _STEP  # an offset is not negative
         per_unit = (SPEED_OF_LIGHT if which == 4 else 1e3) / (back + _STEP)
         for step, sign in ((-back, -1.0), (_STEP, 1.0)):
             moved = ring if which == 4 else _ring_of(_moved(ring.setting, which, step))
-            for i in range(times.size):
-                shifted[i] = times[i] - (step / SPEED_OF_LIGHT if which == 4 else 0.0)
+            shifted = times - (step / SPEED_OF_LIGHT if which == 4 else 0.0)
             _fill_signal(moved, shifted, edges, rates, options, signal)
-            for i in range(times.size):
-                out[i, which] += sign * per_unit * signal[i]
+            out[:, which] += sign * per_unit * signal
     return out
 
 

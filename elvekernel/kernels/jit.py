@@ -5,10 +5,9 @@ their own jitted code. ``fastmath`` never includes the flags that would defeat `
 """
 
 import hashlib
-import inspect
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -30,7 +29,6 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # `_Callee` leans on Numba's internals. With a release that it was not tried on, it is not used.
 _KNOWN_NUMBA = numba.version_info.short <= (0, 68)
-_MISSING = inspect.Parameter.empty
 _KERNELS = Path(__file__).parent
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -83,6 +81,20 @@ class _ForgivingCache(FunctionCache):
             self.flush()
 
 
+@contextmanager
+def _compiling() -> Iterator[None]:
+    """Under NUMBA_DISABLE_JIT too. Callers set that to trace their own code, and the kernels'
+    vector instructions have no meaning in plain Python."""
+    settings: Any = config
+    with global_compiler_lock:
+        before = settings.DISABLE_JIT, _Dispatcher.compiling
+        settings.DISABLE_JIT, _Dispatcher.compiling = 0, True
+        try:
+            yield
+        finally:
+            settings.DISABLE_JIT, _Dispatcher.compiling = before
+
+
 class _UnfinishedLibrary(JITCodeLibrary):
     """LLVM code that is only ever linked into its callers, and optimised and assembled there."""
 
@@ -112,6 +124,10 @@ class _Callee(CPUDispatcher):
     tree is worked through once for each of its levels. This leaves that to the outermost one.
     """
 
+    def compile(self, signature: Any) -> Any:
+        with _compiling():
+            return super().compile(signature)
+
     def add_overload(self, compiled: Any) -> None:
         self.overloads[tuple(compiled.signature.args)] = compiled
 
@@ -126,16 +142,8 @@ class _Dispatcher(CPUDispatcher):
             self._cache = _ForgivingCache(self.py_func)
 
     def compile(self, signature: Any) -> Any:
-        """Under NUMBA_DISABLE_JIT too. Callers set that to trace their own code, and the kernels'
-        vector instructions have no meaning in plain Python."""
-        settings: Any = config
-        with global_compiler_lock:
-            before = settings.DISABLE_JIT, _Dispatcher.compiling
-            settings.DISABLE_JIT, _Dispatcher.compiling = 0, True
-            try:
-                return super().compile(signature)
-            finally:
-                settings.DISABLE_JIT, _Dispatcher.compiling = before
+        with _compiling():
+            return super().compile(signature)
 
     @cached_property
     def _callee(self) -> Any:
@@ -147,22 +155,15 @@ class _Dispatcher(CPUDispatcher):
 
 
 class _PublicDispatcher(_Dispatcher):
-    """Numba compiles anew for each argument that is left out, and for 80 after 80.0. From Python,
-    all such calls share one compilation."""
-
-    @cached_property
-    def _parameters(self) -> list[inspect.Parameter]:
-        return list(inspect.signature(self.py_func).parameters.values())
+    """A thin layer over kernels. From Python it runs as it is, so that leaving out an argument or
+    giving 80 for 80.0 compiles nothing anew. A user's jitted code takes it in whole."""
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        given, named = list(arguments), dict(keywords)
-        given += [named.pop(p.name, p.default) for p in self._parameters[len(given) :]]
-        if named or len(given) > len(self._parameters) or any(v is _MISSING for v in given):
-            return super().__call__(*arguments, **keywords)  # which says what is wrong
-        for k, parameter in enumerate(self._parameters):
-            if parameter.annotation is float and isinstance(given[k], int):
-                given[k] = float(given[k])
-        return super().__call__(*given)
+        return self.py_func(*arguments, **keywords)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._callee if _KNOWN_NUMBA else self)
 
 
 def _compile(
@@ -170,7 +171,7 @@ def _compile(
 ) -> _Function:
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
     defaults = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": True}
-    defaults["no_cfunc_wrapper"] = kind is _Dispatcher  # users may pass the public ones around
+    defaults["no_cfunc_wrapper"] = True
     dispatcher = kind(function, {}, defaults | {"fastmath": fastmath} | options)
     dispatcher.enable_caching()
     return cast(_Function, dispatcher)
@@ -188,7 +189,7 @@ def kernel(function: _Function) -> _Function:
 
 
 def public(function: _Function) -> _Function:
-    """Like `kernel`, for a function that users call."""
+    """Like `kernel`, for a function of the backend that does little but call kernels."""
     return _compile(function, {"contract"}, _PublicDispatcher)
 
 

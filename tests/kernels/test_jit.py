@@ -80,7 +80,10 @@ def right():
 
 def test_a_damaged_cache_is_compiled_again(tmp_path):
     python(BACKEND, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
-    index, data = next(tmp_path.rglob("*make_ring*.nbi")), next(tmp_path.rglob("*_entry*.nbc"))
+    index, data = (
+        next(tmp_path.rglob("geometry.make_ring*.nbi")),
+        next(tmp_path.rglob("*flat_entry*.nbc")),
+    )
     index.write_bytes(b""), data.write_bytes(data.read_bytes()[:100])
     assert float(python(BACKEND, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))) == right()
     assert min(index.stat().st_size, data.stat().st_size) > 100

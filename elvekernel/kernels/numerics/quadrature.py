@@ -30,8 +30,8 @@ NODES, WEIGHTS = _rules()  # [order, node], for node < order
 @kernel
 def order_reaches(tolerance: float) -> Floats:
     """For each order n, the greatest y for which it integrates exp(yx) over [0, 1] within the
-    tolerance. The error is about (ey / 8n)^2n, and a factor of ten is kept in hand."""
+    tolerance. The error is about (ey / 8n)^2n."""
     reaches = np.zeros(MAX_ORDER + 1)
     for order in range(1, MAX_ORDER + 1):
-        reaches[order] = 8.0 * order * math.exp(math.log(0.1 * tolerance) / (2 * order) - 1.0)
+        reaches[order] = 8.0 * order * math.exp(math.log(tolerance) / (2 * order) - 1.0)
     return reaches

@@ -51,7 +51,7 @@ class Work(NamedTuple):
     orders: Floats  # from `order_reaches`
     series: Floats
     segments: Floats
-    owners: Integers  # (2, segment): its interval, and its part of the curve
+    runs: Integers  # (run, 3): its first segment, that one's interval, and the cell that gains
 
 
 @kernel
@@ -68,7 +68,7 @@ def make_work(sampling: Sampling, cuts: int, tolerance: float) -> Work:
         order_reaches(tolerance),
         np.zeros((3, TERMS + 2)),
         np.zeros((5, room)),
-        np.empty((2, room), np.int64),
+        np.empty((cuts + 1, 3), np.int64),
     )
 
 
@@ -103,20 +103,34 @@ def _chebyshev(series: Floats, row: int, terms: int, x: Any) -> Any:
 
 
 @inline
-def _divide(curve: Curve, low: float, high: float, work: Work) -> int:
-    """Cut the arrival times from `low` to `high` into segments, and return their number."""
-    table, bounds, passes = work.segments, work.bounds, curve.passes
-    k = min(max(count_not_above(bounds, low) - 1, 0), bounds.size - 2)
-    part, count = min(max(count_not_above(passes, low) - 1, 0), passes.size - 2), 0
+def _divide(curve: Curve, low: float, high: float, work: Work) -> tuple[int, int]:
+    """Cut the arrival times from `low` to `high` into segments, in runs that share a cell. Returns
+    the numbers of both."""
+    starts, ends, bounds, passes = (
+        work.segments[_START],
+        work.segments[_BOUND],
+        work.bounds,
+        curve.passes,
+    )
+    part = min(max(count_not_above(passes, low) - 1, 0), passes.size - 2)
+    interval, count, runs = max(count_not_above(bounds, low) - 1, 0), 0, 0
     while low < high:
-        table[_START, count], table[_BOUND, count] = low, bounds[k + 1]
-        work.owners[0, count], work.owners[1, count] = k, part
-        low, count = min(bounds[k + 1], passes[part + 1]), count + 1
-        k += bounds[k + 1] <= low
-        part += passes[part + 1] <= low
-    for k in range(count, count + LANES + 1):  # spare lanes get segments without length
-        table[_START, k] = table[_BOUND, k] = high
-    return count
+        work.runs[runs, 0], work.runs[runs, 1], work.runs[runs, 2] = (
+            count,
+            interval,
+            curve.gains[part],
+        )
+        end = min(passes[part + 1], high)
+        while low < end:
+            bound = bounds[np.uint64(interval + 1)]
+            starts[np.uint64(count)], ends[np.uint64(count)] = low, bound
+            low, count, interval = min(bound, end), count + 1, interval + (bound <= end)
+        part, runs = part + 1, runs + 1
+    work.runs[runs, 0] = count
+    spare = 0.0 * load(work.segments, _START, 0) + high  # spare lanes get segments without length
+    store(work.segments, _START, count, spare)
+    store(work.segments, _BOUND, count, spare)
+    return count, runs
 
 
 @inline
@@ -155,12 +169,25 @@ def _find_held(
 
 
 @inline
-def _add(band: Band, cell: int, interval: int, light: float, held: float) -> None:
-    if cell >= 0:
-        slot = band.pointer[cell] + interval - band.first[cell]
-        if band.pointer[cell] <= slot < band.pointer[cell + 1]:
-            band.prompt[slot] += light - held
-            band.held[slot] += held
+def _add_run(band: Band, cell: int, factor: float, work: Work, run: int) -> None:
+    if cell < 0:
+        return
+    first, lead = work.runs[run, 0], work.runs[run, 1] - band.first[cell]
+    size = band.pointer[cell + 1] - band.pointer[cell]
+    skipped = max(-lead, 0)  # rounding can carry a segment without light past the cell's band
+    count, slot = (
+        min(work.runs[run + 1, 0] - first, size - lead) - skipped,
+        band.pointer[cell] + lead + skipped,
+    )
+    prompt, held = band.prompt[slot:], band.held[slot:]
+    before, after = (
+        work.segments[_TOTAL, first + skipped :],
+        work.segments[_TOTAL, first + skipped + 1 :],
+    )
+    kept = work.segments[_HELD, first + skipped :]
+    for k in range(count):
+        prompt[k] += factor * (after[k] - before[k] - kept[k])
+        held[k] += factor * kept[k]
 
 
 @inline
@@ -181,7 +208,7 @@ def add_piece(
     for n in range(1, terms + 1):
         earlier = series[INTEGRAND, n - 1] * (2.0 if n == 1 else 1.0)
         series[_INTEGRAL, n] = half * (earlier - series[INTEGRAND, n + 1]) / (2 * n)
-    count = _divide(curve, arrivals[0], arrivals[1], work)
+    count, runs = _divide(curve, arrivals[0], arrivals[1], work)
     for k in range(0, count + 1, LANES):
         angle = angle_at(curve, load(table, _START, k))
         store(table, _ANGLE, k, angle)
@@ -191,13 +218,12 @@ def add_piece(
             k,
             _chebyshev(series, _INTEGRAL, terms + 1, (angle - middle) * (1.0 / half)),
         )
-    for k in range(count + 1, count + LANES + 1):
-        table[_ANGLE, k], table[_TOTAL, k] = table[_ANGLE, count], table[_TOTAL, count]
+    for row in (_ANGLE, _TOTAL):
+        store(table, row, count + 1, 0.0 * load(table, _START, 0) + table[row, count])
     if work.rate < math.inf:
         for k in range(0, count, LANES):
             _find_held(curve, middle, half, terms, k, work)
     factor = curve.factor / SPEED_OF_LIGHT
-    for k in range(count):
-        light, held = factor * (table[_TOTAL, k + 1] - table[_TOTAL, k]), factor * table[_HELD, k]
-        _add(band, curve.gains[work.owners[1, k]], work.owners[0, k], light, held)
-        _add(band, curve.loses, work.owners[0, k], -light, -held)
+    for run in range(runs):
+        _add_run(band, work.runs[run, 2], factor, work, run)
+        _add_run(band, curve.loses, -factor, work, run)
