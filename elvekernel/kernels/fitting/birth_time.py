@@ -7,6 +7,7 @@ import numpy as np
 
 from ..jit import Floats, inline, kernel, lean
 from ..numerics.cholesky import back_substitute, dot, multiply
+from ..numerics.integers import plain_int
 from .normal_equations import Equations, Window, build_normal, factorise
 from .response_table import Response
 from .smoothness_priors import Priors
@@ -120,7 +121,7 @@ def search_birth(
             k += direction
 
     # Close in on the best prior's minimum, which a bright or sudden pulse makes narrow.
-    best = np.int64(0)
+    best = plain_int(0)
     for member in range(members):
         if least[member] < least[best]:
             best = member

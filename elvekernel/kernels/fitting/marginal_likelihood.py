@@ -7,6 +7,7 @@ import numpy as np
 
 from ..jit import Floats, kernel, lean
 from ..numerics.cholesky import aligned_zeros, back_substitute
+from ..numerics.integers import plain_int
 from .basis import Basis, on_cells
 from .birth_time import Birth, BirthRange, birth_effect, search_birth, search_step, vertex
 from .normal_equations import (
@@ -105,7 +106,7 @@ def _even_prior(
     """Set up the first prior with even noise, and equations weighted by the smoothed counts."""
     for j in range(variance.size):
         variance[j] = 1.0
-    fill_prior(basis, np.int64(0), variance, system, prior)
+    fill_prior(basis, plain_int(0), variance, system, prior)
     set_weights(window, smooth)
     build_normal(window, response, birth, system)
 
@@ -151,7 +152,7 @@ def choose(
     variance, costs = np.empty(basis.first.size), np.empty(MEMBERS)
     pilot = -2.0 * math.log(2.0 * brightest * response.cell_width / interval) - 0.5
     birth, unknown = (
-        Birth(np.int64(0), allowed.latest, 0.0, 0.0, 0.0),
+        Birth(plain_int(0), allowed.latest, 0.0, 0.0, 0.0),
         allowed.earliest < allowed.latest,
     )
     if unknown:
@@ -167,7 +168,7 @@ def choose(
             response,
             system,
             priors,
-            np.int64(1),
+            plain_int(1),
             allowed,
             guess,
             step,
@@ -175,7 +176,7 @@ def choose(
         )
 
     for _ in range(_MOST_SEARCHES):
-        guess, best = birth.time, np.int64(0)
+        guess, best = birth.time, plain_int(0)
         pilot = _pilot(window, response, basis, system, smooth, guess, pilot, matrices[0], variance)
         build_normal(window, response, guess, system)
         for member in range(MEMBERS):
@@ -191,7 +192,7 @@ def choose(
         if not unknown:
             order, log_weight = FAMILY[best].order, priors.log_weights[best]
             return Choice(matrices[best], order, log_weight, guess, 0.0, 0.0, np.zeros(columns))
-        step, members = 0.5 * birth.step, np.int64(MEMBERS)
+        step, members = 0.5 * birth.step, plain_int(MEMBERS)
         birth = search_birth(window, response, system, priors, members, allowed, guess, step, 0.0)
         if abs(birth.time - guess) * interval < _SAME_PRIOR:
             break

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit import Floats, Integers, Table, kernel
+from ..numerics.integers import plain_int
 from ..recordings.pulse_search import PulseOptions, screen, significance
 from ..recordings.pulse_window import (
     BIRTH_SEARCH,
@@ -87,7 +88,7 @@ def _store_cells(
         visible[j] = out.visible[record, j] = min(share, 1.0) if share > _UNSEEN else 0.0
         most, peak = max(most, visible[j]), max(peak, source[j])
     summary["regularisation"] = math.exp(fit.log_weight) * peak**2
-    first, stop, errors = cells, np.int64(0), source_variance(basis, fit, choice, visible)
+    first, stop, errors = cells, plain_int(0), source_variance(basis, fit, choice, visible)
     for j in range(cells):
         std[j] = math.sqrt(errors[j])
         if visible[j] == 0.0:
@@ -163,7 +164,7 @@ def _fit_record(
     log_smoothing, counted = wishes
     summary["pulse_count"] = pulses.size
     earliest = latest = rise = birth
-    start, stop = np.int64(0), counts.size
+    start, stop = plain_int(0), counts.size
     if math.isnan(birth):
         chosen = pick_pulse(pulses, options.pulse, 0.0, float(stop))
     else:

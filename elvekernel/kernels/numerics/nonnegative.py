@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ..jit import Floats, Integers, kernel, lean
+from .integers import plain_int
 
 
 @lean
@@ -49,7 +50,7 @@ def project(covariance: Floats, free: Floats, force: Floats, out: Floats) -> boo
     size = force.size
     active, factor, target = np.empty(size, np.int64), np.empty((size, size)), np.empty(size)
     scale = np.empty(size)
-    count = factored = np.int64(0)
+    count = factored = plain_int(0)
     for j in range(size):
         scale[j] = 1.0 / math.sqrt(covariance[j, j])
         if force[j] > 0.0:
