@@ -38,6 +38,8 @@ from .io.netcdf import save as save
 from .io.profiles import read_profile as read_profile
 from .io.signals import read_signal as read_signal
 from .io.signals import read_source as read_source
+from .optics.spectrum import spectrum as spectrum
+from .optics.transmittance import transmittance as transmittance
 from .photometers import Photometer as Photometer
 from .plot.accuracy import plot_accuracy as plot_accuracy
 from .plot.events import plot_event as plot_event

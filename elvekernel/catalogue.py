@@ -4,17 +4,15 @@ from dataclasses import fields, replace
 from typing import Any
 
 from ._core.checks import one_of, suggest, whole_number
-from .bands import BANDS
 from .errors import InputError
 from .photometers import Photometer
 
 _TABLE = "Passband, field and sample rate: Pérez-Invernón et al. 2018, table 1, after {}."
-_SHARES = (
-    " Band shares: estimated for a top-hat filter from band origins and Franck-Condon excitation."
-)
+_SHARES = " Band shares: computed from the passband and a model spectrum at 88 km."
 _FLOWN = (
     "Passband and field as flown: recalled from Chanrion et al. 2019, unverified. Area: from the "
-    "size of one count ({} µW/m²) in MMIA traces published by R. C. Jørgensen et al. (DTU)."
+    "size of one count ({} µW/m²) in MMIA traces published by R. C. Jørgensen et al. (DTU). "
+    "Dead time: from the spacing of the levels in those traces."
 )
 _ISUAL = {"sample_rate_hz": 1e4, "fov_deg": (20, 5), "view": "limb"}
 _MISSIONS: dict[str, dict[str, Any]] = {
@@ -39,80 +37,77 @@ _MISSIONS: dict[str, dict[str, Any]] = {
 
 def _channel(
     name: str,
-    passband: tuple[float, float] | None,
-    systems: dict[str, float],
+    passband: tuple[float, float],
+    band: str,
     note: str = "",
     **figures: Any,
 ) -> Photometer:
-    """`systems` holds the share of each whole band system's photons that the passband accepts,
-    the main one first. They are restated per photon of the one band that stands for the system."""
     figures = _MISSIONS[name.partition("/")[0]] | figures
-    figures["sources"] += (_SHARES if systems else "") + note
-    band = next(iter(systems), None)
-    if band != "LBH" and passband is not None:
+    figures["sources"] += _SHARES + note
+    if band != "LBH":
         figures.setdefault("wavelength_nm", 0.5 * (passband[0] + passband[1]))
-    shares = {}
-    for system, share in systems.items():
-        state = BANDS[system]
-        fraction = state.level_share * state.band_rate_hz / state.radiative_rate_hz
-        shares[system] = share if system == "LBH" else round(share / fraction, 4)
-    return Photometer(
-        name=name, band=band, passband=passband, band_shares=shares or None, **figures
-    )
+    return Photometer(name=name, band=band, passband=passband, **figures)
 
 
-_ARRAY = " The sum of the 16 strips, at the fastest of the rates 0.2, 2 and 20 kHz."
+_ARRAY = (
+    " The sum of the 16 strips, at the fastest of the rates 0.2, 2 and 20 kHz. Another source "
+    "gives the array a field of 22° × 3.6°; neither figure is verified."
+)
+_SP5 = " Passband: recalled, unverified; the table gives only 777.4 nm."
 _CHANNELS = (
-    _channel("ISUAL/SP1", (150, 290), {"LBH": 0.54}),
-    _channel("ISUAL/SP2", (334.2, 339.8), {"SPS": 0.2678}),
-    _channel("ISUAL/SP3", (388.9, 393.1), {"FNS": 0.6352, "SPS": 0.0033}),
-    _channel("ISUAL/SP4", (608.9, 753.4), {"FPS": 0.3036}),
-    _channel("ISUAL/SP5", None, {}, wavelength_nm=777.4),
-    _channel("ISUAL/SP6", (250, 390), {"SPS": 0.9007, "FNS": 0.0668}),
-    _channel("ISUAL/AP1", (370, 450), {"SPS": 0.2345, "FNS": 0.8951}, _ARRAY, sample_rate_hz=2e4),
-    _channel("ISUAL/AP2", (530, 650), {"FPS": 0.0475}, _ARRAY, sample_rate_hz=2e4),
+    _channel("ISUAL/SP1", (150, 290), "LBH"),
+    _channel("ISUAL/SP2", (334.2, 339.8), "SPS"),
+    _channel("ISUAL/SP3", (388.9, 393.1), "FNS"),
+    _channel("ISUAL/SP4", (608.9, 753.4), "FPS"),
+    _channel("ISUAL/SP5", (773.6, 784.7), "FPS", _SP5, wavelength_nm=777.4),
+    _channel("ISUAL/SP6", (250, 390), "SPS"),
+    _channel("ISUAL/AP1", (370, 450), "SPS", _ARRAY, sample_rate_hz=2e4),
+    _channel("ISUAL/AP2", (530, 650), "FPS", _ARRAY, sample_rate_hz=2e4),
     _channel(
         "GLIMS/PH1",
         (150, 280),
-        {"LBH": 0.54},
+        "LBH",
         " Area (radius 12 mm, so without quantum efficiency) and wavelength: its section 4.2.2.",
         effective_area_m2=4.524e-4,
     ),
-    _channel("GLIMS/PH2", (332, 342), {"SPS": 0.2743}),
-    _channel("GLIMS/PH3", (755, 766), {"FPS": 0.1034}),
-    _channel("GLIMS/PH4", (599, 900), {"FPS": 0.7209}, fov_deg=86.8),
-    _channel("GLIMS/PH5", (310, 321), {"SPS": 0.1919}),
-    _channel("GLIMS/PH6", (386, 397), {"FNS": 0.6616, "SPS": 0.0154}),
-    _channel("ASIM/PH1", (145, 230), {"LBH": 0.61}),
-    _channel("ASIM/PH2", (334.5, 339.5), {"SPS": 0.2678}),
-    _channel("ASIM/PH3", (774.9, 779.9), {}),
-    _channel("TARANIS/PH1", (145, 280), {"LBH": 0.61}, " The share is that of 145-230 nm."),
-    _channel("TARANIS/PH2", (332, 342), {"SPS": 0.2743}),
-    _channel("TARANIS/PH3", (757, 765), {"FPS": 0.1034}),
-    _channel("TARANIS/PH4", (600, 800), {"FPS": 0.4931}, fov_deg=100),
+    _channel("GLIMS/PH2", (332, 342), "SPS"),
+    _channel("GLIMS/PH3", (755, 766), "FPS"),
+    _channel("GLIMS/PH4", (599, 900), "FPS", fov_deg=86.8),
+    _channel("GLIMS/PH5", (310, 321), "SPS"),
+    _channel("GLIMS/PH6", (386, 397), "FNS"),
+    _channel("ASIM/PH1", (145, 230), "LBH"),
+    _channel("ASIM/PH2", (334.5, 339.5), "SPS"),
+    _channel("ASIM/PH3", (774.9, 779.9), "FPS"),
+    _channel("TARANIS/PH1", (145, 280), "LBH"),
+    _channel("TARANIS/PH2", (332, 342), "SPS"),
+    _channel("TARANIS/PH3", (757, 765), "FPS"),
+    _channel("TARANIS/PH4", (600, 800), "FPS", fov_deg=100),
     _channel(
         "ASIM/UV",
         (180, 230),
-        {"LBH": 0.21},
+        "LBH",
         fov_deg=80,
         wavelength_nm=205,
         effective_area_m2=1.42e-5,
+        dead_time_s=17e-9,
         sources=_FLOWN.format("0.0068"),
     ),
     _channel(
         "ASIM/337",
         (334.5, 339.5),
-        {"SPS": 0.2678},
+        "SPS",
         fov_deg=(61.4, 61.4),
         effective_area_m2=1.18e-7,
+        dead_time_s=17e-9,
         sources=_FLOWN.format("0.50"),
     ),
     _channel(
         "ASIM/777",
         (774.9, 779.9),
-        {},
+        "FPS",
         fov_deg=(61.4, 61.4),
         effective_area_m2=7.5e-8,
+        dead_time_s=11e-9,
         sources=_FLOWN.format("0.34"),
     ),
 )
@@ -150,6 +145,8 @@ def photometer(name: str, **changes: Any) -> Photometer:
         raise InputError(f"No photometer is called {name!r}. {suggest(str(name), _CATALOGUE)}")
     for key in changes:
         one_of("photometer figure", key, [field.name for field in fields(Photometer)])
+    if changes.get("band_shares") is not None:  # even another channel's are now the user's
+        changes["band_shares"] = dict(changes["band_shares"])
     if changes:
         note = f"{channel.sources} Set by the user: {', '.join(changes)}."
         changes.setdefault("sources", note)

@@ -11,6 +11,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "kernels",
     "_core",
+    "optics",
     "forward",
     "io",
     "spectroscopy",

@@ -1,0 +1,1 @@
+"""What light an elve emits, and what the air lets through."""
