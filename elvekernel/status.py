@@ -54,6 +54,7 @@ class Status(IntEnum):
     TOO_NOISY = 10
     NO_LIGHT = 11
     PENDING = 12
+    ABSORBED = 13
 
 
 class Flag(IntFlag):

@@ -112,10 +112,11 @@ def inversion_accuracy(
     cases = Cases(parameters(geometry))
     levels = increasing("peak_counts", peak_counts)
     count = whole_number("realisations", realisations, 1, 10_000)
-    signal = observe(source, geometry, channel, whole_band=False)
+    signal = observe(source, geometry, channel, whole_band=False, absorption=False)
     if signal.ndim > 1 or source.ndim > 1:
         raise InputError("The benchmark takes one geometry and one source. For a grid, use sweep.")
     known: dict[str, Any] = {"birth_time_s": 0.0, "background": 0.0, "emission_step_s": _STEP}
+    known["absorption"] = False  # all methods get the kernel of the paper
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ElveWarning)
         bright = invert(

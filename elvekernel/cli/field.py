@@ -74,13 +74,14 @@ def _from_channels(files: tuple[Path, ...], texts: tuple[str, ...], options: dic
         geometry = shared.make_geometry(options)
     elif shared.take(options, *shared.GEOMETRY_OPTIONS):
         raise click.UsageError("A halo needs no geometry. Give its height as --altitude-km.")
+    air = shared.take(options, "absorption")
     inversion, settings = shared.take(options, "birth_time_s"), shared.given(options)
     unmixing(channels)  # refuses channels whose bands cannot be separated
     check_options([str(c.band) for c in channels], inverted=geometry is not None, **settings)
     signals = _read_channels(files, channels, columns, reading)
     background = dict(zip(signals, levels, strict=True))
     return field_from_signals(
-        signals, geometry, background=background, inversion=inversion, **settings
+        signals, geometry, background=background, inversion=inversion, **air, **settings
     )
 
 
@@ -89,7 +90,7 @@ def _from_bands(files: tuple[Path, ...], options: dict[str, Any]) -> Any:
     from ..io.band_tables import read_bands
     from ..spectroscopy.field import reduced_field
 
-    unused = ("effective_area_m2", "transmittance", "background", "birth_time_s")
+    unused = ("effective_area_m2", "transmittance", "absorption", "background", "birth_time_s")
     switched = any(shared.take(options, *_SWITCHES).values())
     if len(files) > 1 or switched or shared.take(options, *unused, *shared.GEOMETRY_OPTIONS):
         raise click.UsageError("Recordings and their options need --photometer for each channel.")
@@ -163,6 +164,7 @@ def _print(result: Any) -> None:
 @click.option("--photometer", multiple=True, metavar="NAME[=COLUMN]", help="Once for each channel.")
 @shared.numbers("--effective-area-m2", "For each photometer.")
 @shared.numbers("--transmittance", "For each photometer.")
+@shared.absorption_option
 @shared.numbers("--background", "For each photometer, in its signal's units.  [default: estimated]")
 @click.option(
     "--event", type=click.Choice(["elve", "halo"]), help="An elve's recordings are inverted."

@@ -52,6 +52,7 @@ def _check_options(
     "--whole-band", is_flag=True, default=None, help="The source counts all of the band's photons."
 )
 @click.option("--quenching/--no-quenching", default=True, help="In the band's decay rate.")
+@shared.absorption_option
 @click.option("--cosine", is_flag=True, help="Weigh light as a flat detector does.")
 @shared.channel_option
 @shared.table_options

@@ -154,8 +154,15 @@ photometer_options = together(
     click.option("--decay-rate-hz", type=float, help="In place of the band's."),
     click.option("--wavelength-nm", type=float, help="Converts watts to photons."),
     click.option(
-        "--transmittance", type=float, help="Share that the air lets through.  [default: 1]"
+        "--transmittance", type=float, help="Share that the air lets through.  [default: computed]"
     ),
+)
+
+
+absorption_option = click.option(
+    "--absorption/--no-absorption",
+    default=None,
+    help="By the air, unless --transmittance is given.  [default: absorption]",
 )
 
 

@@ -38,6 +38,7 @@ recording_options = shared.together(
     click.option("--saturation", type=float, help="Leave out samples this high."),
     click.option("--threshold-sigma", type=float, help="Significance of a pulse.  [default: 6]"),
     click.option("--reject-spikes/--keep-spikes", default=True, help="One-sample particle hits."),
+    shared.absorption_option,
     click.option("--cosine", is_flag=True, help="Weigh light as a flat detector does."),
     click.option("--progress/--no-progress", default=None, help="[default: on a terminal]"),
     shared.channel_option,
@@ -228,7 +229,7 @@ def _print_many(rows: list[dict[str, Any]]) -> None:
     names = [name for name in dict.fromkeys(k for row in rows for k in row) if name != "error"]
     print_table(names, [[row.get(name) for name in names] for row in rows])
     raised = {word for row in rows for word in row.get("flags", "").upper().split()}
-    for word in ("RESAMPLED", "LOW_CHI2"):  # these put a row's intervals in doubt
+    for word in ("RESAMPLED", "LOW_CHI2", "UNRESOLVED"):  # these put a row's intervals in doubt
         if word in raised:
             note(f"Warning: Where flags has {word.lower()}, {caveat(Flag[word])}.")
             break

@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..geometry import Geometry, parameters
 from ..kernels.jit import Floats
 from ..photometers import Photometer, accepted_share, attributes, band_shares, decay_rates
+from .air import signal_attributes
 from .flux import ThinRings, observe_flux
 from .matrix import cell_edges
 from .passband import passband_source
@@ -125,7 +126,7 @@ def _from_ring(
     time: Any,
     whole_band: bool,
     quenching: bool,
-    cosine: bool,
+    field: Field,
     tolerance: float,
 ) -> tuple[Cases, Floats, Floats]:
     scale = unit_of("The source", source.attrs.get("units"), (RATE,)).factor
@@ -139,7 +140,7 @@ def _from_ring(
     if source.attrs.get("decay_removed", 1) == 0:  # it has its decay already
         _refuse_slow_emission(source, rates, edges)
         rates[:] = math.inf
-    seen = list(views(cases, geometry, Field.of(channel, cosine)))
+    seen = list(views(cases, geometry, field))
     # Among given times, the cases of a batch that see nothing are simply dark.
     last = _last_light(seen, edges, rates, tolerance) if time is None or not cases.dims else 0.0
     times = _times(time, channel, last, cases)
@@ -154,7 +155,7 @@ def _from_ring(
 
 
 def _from_volume(
-    event: xr.Dataset, geometry: Geometry, channel: Photometer, time: Any, cosine: bool
+    event: xr.Dataset, geometry: Geometry, channel: Photometer, time: Any, field: Field
 ) -> tuple[Cases, Floats, Floats]:
     check_event(event)
     labels = event.volume.isel(dict.fromkeys(DIMENSIONS, 0), drop=True)
@@ -164,7 +165,7 @@ def _from_volume(
     for row in np.unique(rows):
         one = event.isel(dict(zip(labels.dims, np.unravel_index(row, labels.shape), strict=True)))
         emitter = Emitter.of([one], shares, channel.decay_rate_hz)
-        for view, members in views(cases, geometry, Field.of(channel, cosine)):
+        for view, members in views(cases, geometry, field):
             if (members := members[rows[members] == row]).size:
                 found.append((members, view, emitter.seen(view)))
     if (time is None or not cases.dims) and not any(a.cumulative.any() for *_, a in found):
@@ -197,6 +198,7 @@ def observe(
     whole_band: bool | None = None,
     quenching: bool = True,
     cosine: bool = False,
+    absorption: bool = True,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> xr.DataArray:
     """The noise-free signal on `time`, in photons/(m² s) at the aperture.
@@ -223,6 +225,9 @@ def observe(
         a fit.
     quenching
         Collisions at the elve's altitude speed up the band's decay.
+    absorption
+        Take the air's absorption into account, along each line of sight. A photometer with a
+        `transmittance` of its own, or without a passband, has none.
     cosine, tolerance
         As for `kernel_matrix`.
 
@@ -239,6 +244,7 @@ def observe(
             "whole_band": whole_band,
             "quenching": quenching,
             "cosine": cosine,
+            "absorption": absorption,
         }
         times = (
             _lazy_times(source, geometry, channel, quenching, tolerance) if time is None else time
@@ -250,8 +256,10 @@ def observe(
             tolerance=tolerance,
             **options,
         )
-        return blockwise(fixed, source=source, geometry=geometry)
+        lazy = blockwise(fixed, source=source, geometry=geometry)
+        return lazy.assign_attrs(signal_attributes(geometry, channel, absorption))
     warn_of_high_orbit(channel.name, geometry)
+    field = Field.of(channel, cosine, absorption)
     if isinstance(source, xr.Dataset):
         if not quenching or whole_band is False:
             raise InputError(
@@ -259,13 +267,13 @@ def observe(
                 "quenching out; change the quenching with the simulation's constants."
             )
         whole_band, emitter = True, "volume"
-        cases, times, signal = _from_volume(source, geometry, channel, time, cosine)
+        cases, times, signal = _from_volume(source, geometry, channel, time, field)
     else:
         refuse_halo(source)
         emitter = "ring"
         source, whole_band = passband_source(source, channel, whole_band)
         cases, times, signal = _from_ring(
-            source, geometry, channel, time, whole_band, quenching, cosine, tolerance
+            source, geometry, channel, time, whole_band, quenching, field, tolerance
         )
     details = provenance(
         emitter=emitter,
@@ -274,6 +282,7 @@ def observe(
         quenching=quenching,
         cosine=cosine,
         tolerance=tolerance,
+        **signal_attributes(geometry, channel, absorption),
         **attributes(channel),
     )
     coords = cases.coords | {"time": time_coordinate("time", times)}

@@ -15,18 +15,20 @@ from ..errors import NO_CLOSED_FORM, InputError
 from ..geometry import Geometry, parameters
 from ..kernels.jit import Floats
 from ..kernels.ring import bare_kernel, outline, sampled_kernel
+from ..kernels.ring.closed_form import weight_at
 from ..kernels.ring.exposure_and_decay import Band, Sampling, fill_dense
 from ..kernels.ring.geometry import Setting, horizon, make_ring
 from ..kernels.ring.pointing import make_scene
 from ..kernels.ring.view_changes import find_stages
 from ..kernels.ring.visible_arcs import Scene
 from ..kernels.ring.whole_light import whole_light
+from ..optics.absorption import absorbs
 from ..photometers import Photometer
+from .air import BLIND, NO_WEIGHT, distance_weight
 
 DEFAULT_TOLERANCE = 1e-6
 LONGEST_EMISSION = 1.0  # seconds
 _SMALL_BAND = 2**16  # entries, which need no look at the limit on memory
-_NO_WEIGHT = np.zeros((2, 0))
 
 
 class Field(NamedTuple):
@@ -36,12 +38,14 @@ class Field(NamedTuple):
     cosine: bool = False
     limb: bool = False
     elevation_deg: float = 0.0
+    absorbed: Photometer | None = None  # the channel whose light the air takes from, if it does
 
     @classmethod
-    def of(cls, photometer: Photometer, cosine: bool) -> "Field":
+    def of(cls, photometer: Photometer, cosine: bool, absorption: bool = False) -> "Field":
         """A photometer's."""
         limb = photometer.view == "limb"
-        return cls(photometer.fov_deg, bool(cosine), limb, photometer.elevation_deg)
+        absorbed = photometer if absorption and absorbs(photometer) else None
+        return cls(photometer.fov_deg, bool(cosine), limb, photometer.elevation_deg, absorbed)
 
 
 def _setting(place: Mapping[str, float], earth: str, field: Field) -> Setting:
@@ -72,10 +76,9 @@ def _setting(place: Mapping[str, float], earth: str, field: Field) -> Setting:
 class View:
     """All times are seconds, and lengths metres."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+    def __init__(self, setting: Setting, absorbed: Photometer | None = None) -> None:
+        self.setting, self._absorbed = setting, absorbed
         self.ring = make_ring(self.setting)
-        self.weight: Floats = _NO_WEIGHT  # of light by its distance, as `Ovals` takes it
         self._limits = None
         if not self.ring.concentric:
             scene, rays = make_scene(self.setting)
@@ -84,16 +87,43 @@ class View:
     @classmethod
     def of(cls, place: Mapping[str, float], earth: str, field: Field) -> "View":
         """`place` holds the geometry's numbers."""
-        return cls(_setting(place, earth, field))
+        return cls(_setting(place, earth, field), field.absorbed)
 
     def moved(self, offset_km: float) -> "View":
         """With the stroke at another offset."""
-        return View(self.setting._replace(offset=1e3 * float(offset_km)))
+        return View(self.setting._replace(offset=1e3 * float(offset_km)), self._absorbed)
 
     @property
     def elve_altitude_km(self) -> float:
         """As the geometry gave it."""
         return self.setting.elve_altitude / 1e3
+
+    def layer_weight(self, band: str | None, altitude: float) -> Floats:
+        """The transmittance by distance of light from this altitude, as `Ovals` takes it."""
+        if self._absorbed is None:
+            return NO_WEIGHT
+        earth = "sphere" if self.ring.curvature else "flat"
+        return distance_weight(
+            self._absorbed, band, altitude, self.setting.observer_altitude, earth
+        )
+
+    @cached_property
+    def weight(self) -> Floats:
+        """That of the thin ring."""
+        return self.layer_weight(None, self.setting.elve_altitude)
+
+    @property
+    def transmittance(self) -> float:
+        """Of the air, to the ring's centre; one if it is left out."""
+        if not self.weight.size:
+            return 1.0
+        nearness = self.ring.height / math.hypot(self.ring.x, self.ring.z)
+        return max(weight_at(self.weight, 0, nearness), 0.0)
+
+    @property
+    def blinded(self) -> bool:
+        """Whether the air leaves too little of the light for any fit to be trusted."""
+        return self.transmittance < BLIND
 
     @cached_property
     def scene(self) -> Scene:

@@ -65,6 +65,7 @@ def check_event(event: xr.Dataset) -> None:
 
 
 class _Layer(NamedTuple):
+    band: str
     altitude: float
     decay_rate: float
     radius: Floats  # (ring,)
@@ -142,7 +143,7 @@ class Emitter:
                 accepted = share * photons[k, shining[k]].astype(float)
                 histories = _histories(accepted, parts[shining[k]], edges)
                 altitude, rate = 1e3 * float(first.layer[k]), decay_rate or float(rates[k])
-                layers.append(_Layer(altitude, rate, radius[used], front / STEP, histories))
+                layers.append(_Layer(band, altitude, rate, radius[used], front / STEP, histories))
         return cls(layers, edges, len(events))
 
     def seen(self, view: View) -> Arrivals:
@@ -154,7 +155,11 @@ class Emitter:
         for layer in self.layers:
             radius, height, reach = view.bend(layer.radius, layer.altitude)
             begins, ends, nearest = light_span(sight, radius, height, layer.front, _PATH)
-            placed.append(Rings(radius, height, layer.front, reach, nearest * spacing, _PATH))
+            air = view.layer_weight(layer.band, layer.altitude)[0]
+            above = view.setting.observer_altitude - layer.altitude
+            placed.append(
+                Rings(radius, height, layer.front, reach, nearest * spacing, _PATH, air, above)
+            )
             first, last = min(first, begins), max(last, ends)
 
         start, arrivals = first - 1.0, math.ceil(last - first) + 4

@@ -17,6 +17,7 @@ from ..bands import checked_constants
 from ..catalogue import resolve
 from ..conversion import conversion_factor, one_count
 from ..errors import ElveWarning, InputError
+from ..forward.air import BLIND, applied_transmittance
 from ..geometry import Geometry
 from ..io.resampling import RESAMPLED
 from ..photometers import Photometer, band_shares
@@ -29,6 +30,7 @@ from .recordings.diagnosis import FitWarning, caveat, caveats
 from .source.invert import invert
 
 Lights = list[tuple[xr.DataArray, xr.DataArray | None]]  # each channel's light and its noise
+_ORBIT_KM = 400.0  # above all the air that absorbs
 _LEAST_QUIET = 5  # samples before a halo that give its background
 _SMOOTHED = 5  # samples in the running mean that finds a halo's rise and its noise
 _RISEN = 0.3  # of the way from the least light to the most, where the halo has begun
@@ -123,7 +125,15 @@ def _quiet_level(signal: xr.DataArray, quiet: xr.DataArray, channel: Photometer)
     return signal.where(quiet & enough).mean("time")
 
 
-def _direct(signals: list[xr.DataArray], channels: list[Photometer], levels: list[Any]) -> Lights:
+def _above_halo(geometry: Geometry | None, altitude_km: Any) -> Geometry:
+    """The line of sight to a halo: the geometry's, or else straight up to orbit."""
+    place = Geometry(0.0, _ORBIT_KM) if geometry is None else geometry
+    return place if altitude_km is None else replace(place, elve_altitude_km=altitude_km)
+
+
+def _direct(
+    signals: list[xr.DataArray], channels: list[Photometer], levels: list[Any], shares: list[Any]
+) -> Lights:
     """Each channel's flux above its background, before the air's losses."""
     signals = overlap(signals)
     try:
@@ -142,8 +152,10 @@ def _direct(signals: list[xr.DataArray], channels: list[Photometer], levels: lis
     rise = (total > floor + _RISEN * (total.max("time") - floor)).argmax("time")
     quiet = xr.DataArray(np.arange(total.sizes["time"]), dims="time") < _QUIET_PART * rise
     lights: Lights = []
-    for signal, channel, level, mean in zip(signals, channels, levels, smooth, strict=True):
-        factor = conversion_factor(signal.attrs.get("units"), FLUX, channel) / channel.transmittance
+    for signal, channel, level, mean, share in zip(
+        signals, channels, levels, smooth, shares, strict=True
+    ):
+        factor = conversion_factor(signal.attrs.get("units"), FLUX, channel) / share
         std = None
         if channel.effective_area_m2 is not None or "one_count" in signal.coords:
             size = one_count(signal, channel)
@@ -173,6 +185,7 @@ def field_from_signals(
     pair: Any = "all",
     background: Any = None,
     inversion: Mapping[str, Any] | None = None,
+    absorption: bool = True,
     **options: Any,
 ) -> xr.Dataset:
     """E/N from recordings: {photometer or its name: signal}, one channel for each band.
@@ -195,6 +208,10 @@ def field_from_signals(
         In each signal's units: one value, or a mapping like `signals`. None estimates it.
     inversion
         Keywords for `invert`, such as birth_time_s.
+    absorption
+        Take the air's absorption into account, along each line of sight. A photometer with a
+        `transmittance` of its own, or without a passband, has none.
+        A halo's is that of the line to its centre, which is vertical without a geometry.
     **options
         As for `reduced_field`.
 
@@ -223,14 +240,21 @@ def field_from_signals(
     if not inverted:
         if inversion:
             raise InputError("A halo is not inverted. Leave the options of the inversion out.")
-        lights, details = _direct(arrays, channels, levels), {"units": FLUX, "decay_removed": 0}
+        place = _above_halo(geometry, options.get("altitude_km"))
+        shares = [applied_transmittance(place, c, absorption) for c in channels]
+        lights = _direct(
+            arrays, channels, levels, [share.where(share >= BLIND) for share in shares]
+        )
+        details = {"units": FLUX, "decay_removed": 0}
     else:
         if geometry is None:
             raise InputError(
                 "An elve is inverted, which needs a geometry. Give one, or event='halo'."
             )
         warn_of_other_geometry(arrays[0], geometry)
-        settings = {"quenching": options.get("quenching", True), **(inversion or {})}
+        settings = {"quenching": options.get("quenching", True), "absorption": absorption}
+        settings |= inversion or {}
+        shares = [applied_transmittance(geometry, c, settings["absorption"]) for c in channels]
         if "whole_band" in settings:
             raise InputError(
                 "whole_band is not an option here: the bands are separated later. Leave it out."
@@ -247,6 +271,8 @@ def field_from_signals(
         warnings.warn(message, ElveWarning, stacklevel=2)
 
     bands = xr.Dataset()
+    for channel, share in zip(channels, shares, strict=True):
+        extra[f"{channel.band}_transmittance"] = share.drop_attrs().assign_attrs(units="1")
     for channel, row in zip(channels, matrix, strict=True):
         terms = [(w, *light) for w, light in zip(row, lights, strict=True) if abs(w) > _NO_WEIGHT]
         bands[channel.band] = sum(w * light for w, light, _ in terms)

@@ -20,6 +20,7 @@ _FIGURES = (
     "resampled_hz",
     "effective_area_m2",
     "transmittance",
+    "absorption",
     "photometer_effective_area_m2",
     "photometer_transmittance",
 )

@@ -16,7 +16,7 @@ from ..io.versions import check_format
 from .sweep import sweep
 
 _KEYS = [name for name in inspect.signature(sweep).parameters if name not in ("client", "dry_run")]
-_SWITCHES = ("blind", "cosine", "progress")
+_SWITCHES = ("absorption", "blind", "cosine", "progress")
 _HINTS = (
     (r"[“”„‘’]", "Use plain quotes."),
     (r'"[^"]*\\', "Write a path with / or between single quotes."),

@@ -208,6 +208,8 @@ def _field(group: list[_Observation], first: Sources) -> Columns:
     for other in group[1:]:
         if not other.time.size:
             return {"field_status": Status.NOT_IN_VIEW}
+        if other.view.blinded:
+            return {"field_status": Status.ABSORBED}
         own = np.nan_to_num(births) * seen.interval / other.interval + other.birth
         fits.append(other.inverted(other.records._replace(birth=own)))
     time, dims, light = seen.plan.cells.centres, ("case", "emission_time"), xr.Dataset()
@@ -249,13 +251,16 @@ def _current(seen: _Observation) -> Columns:
 
 def _one_view(plan: Plan, positions: Positions, emitters_of: Callable[..., _Emitters]) -> Columns:
     seen, steps = _Observation(plan, positions, 0, emitters_of), plan.steps
-    columns = (
+    columns: Columns = (
         {"true_source": seen.emitters.truth[seen.light]} if "true_source" in plan.outputs else {}
     )
+    columns["transmittance"] = seen.view.transmittance * seen.channel.transmittance
     if not seen.time.size:
         dark = dict.fromkeys(("peak_flux", "peak_counts", "total_counts", "signal_to_noise"), 0.0)
         return columns | dark | {name: Status.NOT_IN_VIEW for name in OUTPUTS if "status" in name}
     columns |= _forward(seen, plan.outputs)
+    if seen.view.blinded:
+        return columns | {name: Status.ABSORBED for name in OUTPUTS if "status" in name}
     if steps & {Step.INVERSION, Step.FIELD}:
         fit = seen.inverted(seen.records)
         columns |= _scores(seen, fit)

@@ -29,6 +29,7 @@ class Output(NamedTuple):
 
 OUTPUTS = {
     "first_light_s": Output(Step.FORWARD, "s"),
+    "transmittance": Output(Step.FORWARD, "1"),
     "peak_flux": Output(Step.FORWARD, FLUX),
     "peak_counts": Output(Step.FORWARD, "counts"),
     "total_counts": Output(Step.FORWARD, "counts"),

@@ -46,6 +46,7 @@ class Plan:
     cells: Cells
     blind: bool
     cosine: bool
+    absorption: bool
     seed: int
     details: dict[str, Any]
     time: Floats | None = None  # of the waveforms
@@ -58,7 +59,7 @@ class Plan:
     def view(self, values: Mapping[str, Any], channel: Photometer) -> View:
         """From a case's values."""
         place = {name: values[name] for name in geometry.RANGES if name in values}
-        return View.of(place, values["earth"], Field.of(channel, self.cosine))
+        return View.of(place, values["earth"], Field.of(channel, self.cosine, self.absorption))
 
     def record(self, view: View, channel: Photometer) -> tuple[float, float, Integers]:
         """First light, the decay rate, and the clock's ticks after the birth that are recorded."""
@@ -239,6 +240,7 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
         "emitter": emitter,
         "blind": bool(keywords["blind"]),
         "cosine": bool(keywords["cosine"]),
+        "absorption": bool(keywords["absorption"]),
         "seed": whole_number("seed", keywords["seed"], 0, 2**63 - 1),
         "emission_step_s": cells.width,
         "emission_duration_s": float(duration),
@@ -259,6 +261,7 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
         cells=cells,
         blind=details["blind"],
         cosine=details["cosine"],
+        absorption=details["absorption"],
         seed=details["seed"],
         details=details,
     )

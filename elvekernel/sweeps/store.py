@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ import numpy as np
 
 from .._core.checks import within_memory
 from .._version import __version__
-from ..errors import InputError
+from ..catalogue import photometer_names, resolve
+from ..errors import ElveWarning, InputError
 from ..io.atomic import PathLike
 from ..io.stores import contents_of, open_store
 from ..status import Status
@@ -87,6 +89,25 @@ def _writing(store: PathLike) -> Iterator[None]:
         ) from error
 
 
+def _is_first_release_s(plan: Plan, stored: Any, differences: list[Any]) -> bool:
+    """Whether 0.1.0 made the store with this very call. Its digest holds figures of the catalogue
+    that have changed since, so only sweeps of unchanged catalogued channels can be recognised."""
+    channels = [c for group in plan.grid.parameters["photometer"].values for c in group]
+    same = (
+        stored.attrs["elvekernel_version"] == "0.1.0"
+        and set(differences) <= {"absorption", "outputs"}
+        and set(stored.data_vars) == set(plan.outputs) - {"transmittance"}
+        and all(c.name in photometer_names() and c == resolve(c.name) for c in channels)
+    )
+    if same:
+        message = (
+            "The store is that of elvekernel 0.1.0, which knew no absorption or dead time. Name "
+            "another store to compute the sweep with them."
+        )
+        warnings.warn(message, ElveWarning, stacklevel=2)
+    return same
+
+
 def _check_settings(plan: Plan, contents: "Contents") -> None:
     if contents.attributes["sweep_digest"] == plan.details["sweep_digest"]:
         return
@@ -103,6 +124,8 @@ def _check_settings(plan: Plan, contents: "Contents") -> None:
     ]
     if set(stored.data_vars) != set(plan.outputs):
         other.append("outputs")
+    if _is_first_release_s(plan, stored, other):
+        return
     raise InputError(
         f"{contents.path} was made with other settings "
         f"({', '.join(map(str, other)) or 'photometer or axes'}). Give the same ones to resume "
@@ -173,8 +196,10 @@ def survey(plan: Plan, chunks: tuple[int, ...], path: Path) -> Survey:
         status = zarr.open_group(path, mode="r")["status"]  # type: ignore[assignment]
         chunks = status.chunks
 
+    absent = {"transmittance"} if release == "0.1.0" else set()
+
     def is_done(block: Block) -> bool:
-        keys = _chunk_keys(plan, chunks, block).values()
+        keys = [key for name, key in _chunk_keys(plan, chunks, block).items() if name not in absent]
         return not any(map(contents.fault, keys)) and not np.any(status[block] == Status.PENDING)
 
     pending = [block for block in plan.grid.blocks(chunks) if not is_done(block)]

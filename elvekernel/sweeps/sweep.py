@@ -101,6 +101,7 @@ def sweep(
     emission_duration_s: float | None = None,
     threshold_sigma: float = DEFAULT_THRESHOLD,
     cosine: bool = False,
+    absorption: bool = True,
     store: PathLike | None = None,
     workers: int | None = None,
     client: Any = None,
@@ -166,6 +167,9 @@ def sweep(
         The width of the source's cells, and how long they last, as in `invert`.
     threshold_sigma : float
         How many standard deviations a pulse must stand above the background; see `find_pulses`.
+    absorption : bool
+        Take the air's absorption into account, along each line of sight. A photometer with a
+        `transmittance` of its own, or without a passband, has none.
     cosine : bool
         Weigh light by the cosine of its angle to a flat detector's normal.
     store : str or path-like, optional

@@ -85,6 +85,11 @@ def failure(fit: xr.Dataset, pulse: int | None) -> InputError | None:
             f"No pulse was found: nothing stands {threshold:g}σ above the background. Check the "
             "channel, its units and the effective area, or lower threshold_sigma."
         )
+    if (status == Status.ABSORBED).any():
+        return InputError(
+            f"The air blinds this channel: only {float(fit.transmittance.max()):.1g} of its light "
+            "from the ring's centre arrives. Check offset_km, or use a longer wavelength."
+        )
     if (status == Status.TOO_FEW_SAMPLES).any():
         return InputError("The pulse spans fewer than 4 valid samples. Give a longer record.")
     if (status == Status.OUT_OF_RANGE).any():

@@ -10,10 +10,12 @@ import xarray as xr
 from ..._core.labels import Cases, provenance
 from ..._core.lazy import blockwise, is_lazy
 from ...catalogue import resolve
+from ...forward.air import recorded_transmittance, warn_of_other_air
 from ...forward.observation import never_in_view
 from ...forward.passband import fitted_channel
 from ...forward.views import DEFAULT_TOLERANCE, Field, View, check_tolerance, views
 from ...geometry import Geometry, parameters
+from ...optics.absorption import absorbs
 from ...photometers import Photometer, attributes, decay_rates
 from ...status import Status
 from ..recordings.batch_labels import listed_options, matched, results_first, warn_of_other_geometry
@@ -45,10 +47,14 @@ def _invert(
     records = data.records(channel, cases.flat(birth), cases.flat(level), whole_band)
     phases = np.round(records.birth % 1.0, 6)  # cases that share one share a model
     rates = decay_rates(channel, cases.flat(geometry.elve_altitude_km), details["quenching"])
-    seen = list(views(cases, geometry, Field.of(channel, details["cosine"]), phases))
+    field = Field.of(channel, details["cosine"], details["absorption"])
+    seen = list(views(cases, geometry, field, phases))
     size = last_cell or _last_cell(cells, seen)
     fits = Sources.blank(cases.size, size, settings.hanson, Status.BAD_INPUT)
     for view, members in seen:
+        if view.blinded and cells.in_view(view):
+            fits.status[members] = Status.ABSORBED
+            continue
         rate, phase = rates[members[0]], phases[members[0]]
         model = build_model(view, cells, data.interval, rate, phase, details["tolerance"])
         if model is None and not cases.dims:
@@ -57,6 +63,7 @@ def _invert(
 
     listed = listed_options(birth_time_s=birth, background=level)
     fit = source_dataset(cases, data, fits, settings, rates, listed, trim=last_cell is None)
+    fit["transmittance"] = recorded_transmittance(cases, geometry, channel, details["absorption"])
     fit.attrs = provenance(
         **details, earth=geometry.earth, **attributes(channel), **inherited(signal)
     )
@@ -100,6 +107,7 @@ def invert(
     saturation: float | None = None,
     quenching: bool = True,
     cosine: bool = False,
+    absorption: bool = True,
     tolerance: float = DEFAULT_TOLERANCE,
 ) -> xr.Dataset:
     """Fit the photons/s that the ring emitted, before their radiative decay.
@@ -147,6 +155,9 @@ def invert(
         Include the loss of excited molecules by collisions.
     cosine : bool
         Weigh light by the cosine of its angle to a flat detector's normal.
+    absorption : bool
+        Take the air's absorption into account, along each line of sight. A photometer with a
+        `transmittance` of its own, or without a passband, has none.
     tolerance : float
         Of any numerical integrals, relative to the kernel's greatest entry.
 
@@ -170,6 +181,7 @@ def invert(
     geometry = given["geometry"]
     check_observer(signal, geometry)
     warn_of_other_geometry(signal, geometry)
+    warn_of_other_air(signal, geometry, channel, absorption)
     cells = Cells.checked(emission_step_s, emission_duration_s, 1.0 / channel.sample_rate_hz)
     options = pulse_options(threshold_sigma, pulse, reject_spikes)
     settings = Settings.checked(method, rank, smoothing, cells, options, photons_end_s)
@@ -180,6 +192,7 @@ def invert(
         "whole_band": bool(whole_band),
         "quenching": bool(quenching),
         "cosine": bool(cosine),
+        "absorption": bool(absorption) and absorbs(channel),
         "threshold_sigma": options.threshold,
         "saturation": saturation,
         "reject_spikes": options.reject_spikes,

@@ -95,6 +95,9 @@ def fit_currents(
     view: View, records: Records, models: StrokeModels, members: Any, out: Currents
 ) -> None:
     """Fit the cases of `records` that `members` lists, into the same places of `out`."""
+    if view.blinded and models.trial_offsets is None and view.time_in_view()[0] < math.inf:
+        out.status[members] = Status.ABSORBED
+        return
     for case in members:
         pulse = Pulse.find(records, case, models.pulses)
         if isinstance(pulse, Status):

@@ -15,9 +15,11 @@ from ...electrodynamics.atmosphere import Atmosphere
 from ...electrodynamics.medium import describe
 from ...electrodynamics.stroke import Stroke
 from ...errors import InputError
+from ...forward.air import recorded_transmittance, warn_of_other_air
 from ...forward.views import Field, views
 from ...geometry import RANGES, Geometry, parameters
 from ...kernels.recordings.pulse_search import PulseOptions
+from ...optics.absorption import absorbs
 from ...photometers import Photometer, attributes
 from ..recordings.batch_labels import listed_options, matched, results_first, warn_of_other_geometry
 from ..recordings.clock import birth_in_seconds
@@ -82,6 +84,7 @@ def _fit(
     options: PulseOptions,
     saturation: float | None,
     cosine: bool,
+    absorption: bool,
     progress: bool | None,
     trim: bool,
 ) -> xr.Dataset:
@@ -95,10 +98,11 @@ def _fit(
     )
     libraries = StrokeModels(shipped, own, others, options, trials)
     fits = Currents.blank(cases.size, libraries)
-    for view, members in views(cases, geometry, Field.of(channel, cosine)):
+    for view, members in views(cases, geometry, Field.of(channel, cosine, absorption)):
         fit_currents(view, records, libraries, members[data.usable[members]], fits)
     listed = listed_options(birth_time_s=birth, background=level)
     result = stroke_dataset(cases, data, fits, trials, list(models)[1:], listed, trim)
+    result["transmittance"] = recorded_transmittance(cases, geometry, channel, absorption)
     stroke, air = models["assumed"]
     assumed = describe(stroke, "stroke_") | describe(air)
     del assumed["stroke_peak_current_ka"]
@@ -107,6 +111,7 @@ def _fit(
             interval=f"68%. {_HOLDS}",
             earth=geometry.earth,
             cosine=cosine,
+            absorption=absorption,
             threshold_sigma=options.threshold,
             **assumed,
             **attributes(channel),
@@ -132,6 +137,7 @@ def fit_stroke(
     reject_spikes: bool = True,
     saturation: float | None = None,
     cosine: bool = False,
+    absorption: bool = True,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Fit the stroke's peak current, from 50 to 630 kA, with the elve's whole emitting volume.
@@ -176,6 +182,9 @@ def fit_stroke(
         Samples this high, in the signal's units, are left out. A flat top always is.
     cosine : bool
         Weigh light by the cosine of its angle to a flat detector's normal.
+    absorption : bool
+        Take the air's absorption into account, along each line of sight. A photometer with a
+        `transmittance` of its own, or without a passband, has none.
     progress : bool, optional
         Show a bar while simulating. By default on a terminal only.
 
@@ -215,6 +224,7 @@ def fit_stroke(
     if trials is not None and "offset_km" in getattr(geometry.offset_km, "dims", ()):
         raise InputError("offset_km is a list, but is to be fitted. Give it as trial_offsets_km.")
     warn_of_other_geometry(signal, geometry, None if trials is None else "offset_km")
+    warn_of_other_air(signal, geometry, channel, absorption)
     options = pulse_options(threshold_sigma, pulse, reject_spikes)
     models = {"assumed": (stroke, air)} | (_alternatives(stroke, air) if sensitivity else {})
     fit = partial(
@@ -224,6 +234,7 @@ def fit_stroke(
         trials=trials,
         options=options,
         cosine=cosine,
+        absorption=bool(absorption) and absorbs(channel),
         saturation=saturation,
         progress=progress,
     )

@@ -20,7 +20,7 @@ from ..numerics.elementary import angle_between
 from ..numerics.lanes import LANES, greatest, load, store, where_less
 from .geometry import Ring, chord_squared
 
-_LEAST_TERMS, _MOST_TERMS = 4, 128
+_LEAST_TERMS, _MOST_TERMS = 4, 256
 _COSINES = np.cos(np.pi * np.arange(4 * _MOST_TERMS) / (2 * _MOST_TERMS))
 _MOST_STEPS = 40  # of Newton's method
 _LAST_STEP = 1e-8  # relative; the error after it is its square

@@ -39,6 +39,8 @@ class Rings(NamedTuple):
     reach: float  # the longest line of sight that clears the limb
     spacing: float  # of points on a ring, at most
     step: float  # how far light travels from node to node
+    air: Floats  # the transmittance at even steps of `above` over the distance; empty for none
+    above: float  # the observer's height above the layer
 
 
 @inline
@@ -71,6 +73,21 @@ def light_span(
 
 
 @inline
+def _transmittance(rings: Rings, inverse_distance: float, work: Floats) -> float:
+    """In each lane, by linear interpolation."""
+    steps = rings.air.size - 1.0
+    place = min(rings.above * steps * inverse_distance, steps - 1e-9)
+    store(work, 0, 0, place)
+    for lane in range(LANES):
+        k = np.uint32(work[0, lane])
+        work[1, lane] = rings.air[k] + (work[0, lane] - k) * (
+            rings.air[k + np.uint32(1)] - rings.air[k]
+        )
+    share: float = load(work, 1, 0)
+    return share
+
+
+@inline
 def _add_flash(sight: Sight, rings: Rings, n: int, work: Floats, flash: Floats) -> tuple[int, int]:
     """Add to `flash` the light per m² that one photon from ring n brings to each node.
 
@@ -94,8 +111,11 @@ def _add_flash(sight: Sight, rings: Rings, n: int, work: Floats, flash: Floats) 
         along, across = cos_turn * along + sin_turn * across, cos_turn * across - sin_turn * along
         distance = distance_to(x, y, z)
         both = _response(sight, x, y, z, distance) + _response(sight, x, 0.0 - y, z, distance)
-        light = where_less(zero + rings.reach, distance, zero, share * both / (distance * distance))
+        inverse = 1.0 / distance
+        light = where_less(zero + rings.reach, distance, zero, share * both * inverse * inverse)
         if greatest(light) > 0.0:
+            if rings.air.size:
+                light = light * _transmittance(rings, inverse, work)
             position = rings.start[n] + distance * per_step
             first = min(first, where_less(zero, light, position, first))
             last = max(last, where_less(zero, light, position, last))
