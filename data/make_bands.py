@@ -83,7 +83,7 @@ SYSTEMS = {
         {},
     ),
 }
-LOWER_LEVELS = 22
+LOWER_LEVELS = 30  # enough for all the radiation of the highest upper level
 LAST_BOUND_LBH = 6  # higher levels dissociate (via NCAR GLOW)
 
 

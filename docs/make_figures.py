@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -127,7 +128,32 @@ def kernel() -> Figure:
     return figure
 
 
-DRAWINGS = {"geometry.png": geometry, "kernel.png": kernel}
+def quenching() -> Figure:
+    """The paper's figure of LBH's quenching, for each level of N2(a)."""
+    altitudes = np.arange(60.0, 101.0)
+    spectra = [ek.spectrum("LBH", altitude_km=altitude) for altitude in altitudes]
+    ratios = np.array([s.quenching_time_s / s.radiative_time_s for s in spectra])
+    levels = spectra[0].level.values
+    crossings = [np.interp(0.0, np.log(ratio), altitudes) for ratio in ratios.T]
+
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    by_altitude, by_level = figure.subplots(1, 2)
+    colours = colormaps["viridis"](levels / levels[-1])
+    for level in levels:
+        label = f"v = {level}" if level % 6 == 0 else None
+        by_altitude.semilogx(ratios[:, level], altitudes, color=colours[level], label=label)
+    by_altitude.axvline(1.0, color=GREY, linestyle=":")
+    by_altitude.axhline(LAYER, color=LIGHT, linestyle="--", label="elves")
+    by_altitude.set(xlabel="quenching time / radiative time", ylabel="altitude (km)")
+    by_altitude.legend(loc="lower right")
+    by_level.axvspan(6.5, 12.5, color="#eeeeee")
+    by_level.text(9.5, min(crossings), "these dissociate", color=GREY, ha="center")
+    by_level.scatter(levels, crossings, c=colours)
+    by_level.set(xlabel="level v of N$_2$(a)", ylabel="altitude where the times are equal (km)")
+    return figure
+
+
+DRAWINGS = {"geometry.png": geometry, "kernel.png": kernel, "quenching.png": quenching}
 
 
 def run_tutorial(page: Path) -> None:

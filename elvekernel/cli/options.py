@@ -153,9 +153,11 @@ photometer_options = together(
     click.option("--sample-rate-hz", type=float, help="In place of the catalogue's."),
     click.option("--decay-rate-hz", type=float, help="In place of the band's."),
     click.option("--wavelength-nm", type=float, help="Converts watts to photons."),
+    click.option("--filter-curve", type=FILE, help="Two columns: wavelength in nm, and response."),
     click.option(
         "--transmittance", type=float, help="Share that the air lets through.  [default: computed]"
     ),
+    click.option("--dead-time-s", type=float, help="Of the counter, in place of the catalogue's."),
 )
 
 
@@ -171,7 +173,12 @@ def make_photometer(options: dict[str, Any]) -> "Photometer":
     from ..catalogue import photometer
 
     names = ("effective_area_m2", "fov_deg", "sample_rate_hz", "decay_rate_hz", "wavelength_nm")
-    return photometer(options.pop("photometer"), **take(options, *names, "transmittance"))
+    changes = take(options, *names, "transmittance", "dead_time_s")
+    if path := options.pop("filter_curve", None):
+        from ..io.filter_curves import read_filter_curve
+
+        changes["passband"] = read_filter_curve(path)
+    return photometer(options.pop("photometer"), **changes)
 
 
 TABLE_OPTIONS = ("units", "time_column", "time_units", "delimiter", "decimal", "encoding", "sheet")

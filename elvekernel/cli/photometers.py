@@ -18,9 +18,14 @@ def command(name: str | None) -> None:
     from dataclasses import asdict
 
     from ..catalogue import photometer, photometer_names
+    from ..optics.absorption import absorbs
 
     if name is not None:
-        print_table(None, list(asdict(photometer(name)).items()))
+        figures = asdict(photometer(name))
+        del figures["filter_curve"]  # no channel of the catalogue has one
+        if absorbs(photometer(name)):
+            figures["transmittance"] = "computed along each line of sight"
+        print_table(None, list(figures.items()))
         return
     rows = [
         [

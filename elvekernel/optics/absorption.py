@@ -13,10 +13,10 @@ from .filters import FilterCurve, accepted_light
 from .vibrational_bands import Floats, standard_photons
 
 Shares = tuple[tuple[str, float], ...]
-_INTERVALS = 512  # of a table
+_INTERVALS = 640  # of a table, for a ripple below 1e-7
 _MOST_LOG_SECANT = 25.0  # on a flat Earth: beyond it no light arrives
 # On a sphere the table's points crowd around this zenith cosine, where rays graze the ozone.
-_GRAZING, _GRAZING_WIDTH = -0.1, 0.06
+_GRAZING, _GRAZING_WIDTH = -0.15, 0.025
 _LEAST_DEPTH = 1e-12  # added to an optical depth, above its rounding, before the logarithm
 _OPAQUE = 1e-80  # a share that counts as none
 _EVEN_POINTS = 400  # sample a passband in which no band of nitrogen lies

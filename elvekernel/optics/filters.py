@@ -21,7 +21,7 @@ WAVELENGTH_RANGE_NM = (50.0, 5000.0)
 _NM_PER_UNIT = {"nm": 1.0, "um": 1e3, "µm": 1e3, "μm": 1e3, "m": 1e9, "Å": 0.1, "angstrom": 0.1}
 _MOST_POINTS = 5000  # every result carries the curve in its attributes
 _STRONG_FIELD_TD = 1000.0  # beyond any elve's; FNS gains on the other systems up to here
-_LEAST_LEAK = 0.01  # of a channel's light; the shares themselves are known no better
+_LEAST_LEAK = 0.02  # of a channel's light; the shares themselves are known no better
 
 
 @dataclass(frozen=True)

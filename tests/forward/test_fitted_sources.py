@@ -32,7 +32,8 @@ def test_another_passband_is_converted(fits):
     plain, whole = (ek.read_source(fits / name) for name in ("plain.nc", "whole.nc"))
     bare = plain.drop_attrs(deep=False).assign_attrs(units=plain.units)
     seen = ek.observe(plain, GEOMETRY, "GLIMS/PH1")
-    np.testing.assert_allclose(seen, 0.54 / 0.21 * ek.observe(bare, GEOMETRY, "GLIMS/PH1"))
+    wide, narrow = (ek.photometer(name).band_shares["LBH"] for name in ("GLIMS/PH1", "ASIM/UV"))
+    np.testing.assert_allclose(seen, wide / narrow * ek.observe(bare, GEOMETRY, "GLIMS/PH1"))
     np.testing.assert_allclose(
         seen, ek.observe(whole, GEOMETRY, "GLIMS/PH1"), 1e-3, 1e-6 * float(seen.max())
     )
@@ -42,7 +43,7 @@ def test_another_passband_is_converted(fits):
 
 
 def test_a_passband_of_unknown_share_is_refused(fits):
-    other = ek.Photometer(band="LBH", sample_rate_hz=1e5, fov_deg=80, passband=(150, 280))
+    other = ek.Photometer(band="LBH", sample_rate_hz=1e5, fov_deg=80, passband=(110, 120))
     with pytest.raises(ek.InputError, match="band_shares"):
         ek.observe(ek.read_source(fits / "plain.nc"), GEOMETRY, other)
 

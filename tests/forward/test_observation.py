@@ -36,7 +36,7 @@ def test_losses_scale_the_signal():
     dimmed = ek.observe(
         PULSE, GEOMETRY, ek.photometer("ASIM/UV", transmittance=0.5), whole_band=True
     )
-    np.testing.assert_allclose(dimmed, 0.5 * 0.21 * plain)
+    np.testing.assert_allclose(dimmed, 0.5 * ek.photometer("ASIM/UV").band_shares["LBH"] * plain)
 
 
 def test_one_bad_case_leaves_the_others():
