@@ -79,7 +79,7 @@ def test_it_has_no_ripple(name, earth):
         place = np.cos(np.linspace(0, np.pi, 200))
         distance = middle + 46e3 * place
         share = transmittance_by_distance(ek.photometer(name), None, 88, 891, earth, distance)
-        series = np.polynomial.Chebyshev.fit(place, share, 20)
+        series = np.polynomial.Chebyshev.fit(place, share, 30)  # holds the ozone's own layers
         assert abs(series(place) - share).max() < 1e-7
 
 
