@@ -14,14 +14,16 @@ _WAVELENGTH_WORDS = {"wavelength", "lambda", "wl", "nm"}
 def read_filter_curve(path: PathLike) -> xr.DataArray:
     """From two columns. The wavelength is the first unless it is named, and in nm unless stated."""
     table = open_table(path)
-    if len(table.names) != 2:
+    cells = table.frame.astype(str)
+    columns = [k for k in table.measured() if cells.iloc[:, k].str.match(r"\s*[-+.,]*\d").any()]
+    if len(columns) != 2:
         raise InputError(
-            f"{table.path} is no filter curve. {table.listing()} Give two: the wavelength in nm, "
-            "and the response."
+            f"{table.path} is no filter curve. {table.listing()} Give two of numbers: the "
+            "wavelength in nm, and the response."
         )
-    first, second = (0, 1)
-    if _WAVELENGTH_WORDS & set(words(table.labels[1])) - set(words(table.labels[0])):
-        first, second = (1, 0)
+    first, second = columns
+    if _WAVELENGTH_WORDS & set(words(table.labels[second])) - set(words(table.labels[first])):
+        first, second = second, first
     wavelength, response = table.numbers(first), table.numbers(second)
     filled = ~(np.isnan(wavelength) & np.isnan(response))
     axis = xr.Variable("wavelength", wavelength[filled], {"units": table.units[first] or "nm"})

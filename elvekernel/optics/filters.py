@@ -18,7 +18,7 @@ from .vibrational_bands import (
 )
 
 WAVELENGTH_RANGE_NM = (50.0, 5000.0)
-_NM_PER_UNIT = {"nm": 1.0, "um": 1e3, "µm": 1e3, "μm": 1e3, "m": 1e9, "Å": 0.1, "angstrom": 0.1}
+_NM_PER_UNIT = {"nm": 1.0, "um": 1e3, "µm": 1e3, "μm": 1e3, "m": 1e9, "å": 0.1, "angstrom": 0.1}
 _MOST_POINTS = 5000  # every result carries the curve in its attributes
 _STRONG_FIELD_TD = 1000.0  # beyond any elve's; FNS gains on the other systems up to here
 _LEAST_LEAK = 0.02  # of a channel's light; the shares themselves are known no better
@@ -47,7 +47,7 @@ class FilterCurve:
             raise InputError(f"passband has {curve.size} points. Give 2 to {_MOST_POINTS}.")
         if curve.dtype.kind not in "biuf" or curve.wavelength.dtype.kind not in "iuf":
             raise InputError("passband or its wavelengths are not real numbers. Convert them.")
-        units = curve.wavelength.attrs.get("units", "nm")
+        units = str(curve.wavelength.attrs.get("units", "nm")).lower()
         if units not in _NM_PER_UNIT:
             raise InputError(f"passband's wavelengths are in {units!r}. Give them in nm.")
         curve = curve.sortby("wavelength")

@@ -167,6 +167,7 @@ def test_bad_figures_are_refused(changes, cause):
 @pytest.mark.parametrize(
     "text",
     [
+        "WAVELENGTH (NM);T;Remarks;\n160;0;edge;\n180;0,3;;\n200;0,3;;\n240;0;;\n",
         "160 0\n180 30\n200 30\n240 0\n",
         "response (%),wavelength (um)\n0,0.16\n30,0.18\n30,0.2\n0,0.24\n",
     ],
