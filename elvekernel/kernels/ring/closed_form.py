@@ -26,6 +26,8 @@ _MOST_STEPS = 40  # of Newton's method
 _LAST_STEP = 1e-8  # relative; the error after it is its square
 _ROUNDING = 1e-15
 LEAST_WEIGHTED_TOLERANCE = 1e-7  # a weight's table is no smoother than this
+_FAINT = 1e-3  # a smaller weight is held to the accuracy of this one
+_GRAZING_TOLERANCE = 1e-4  # of the unweighted light, where the weight falls too steeply for more
 FAILED = -1  # in place of a number of terms
 
 # Rows of `Ovals.table`. The primitive is
@@ -261,9 +263,10 @@ def describe(ring: Ring, ovals: Ovals, tolerance: float, terms: int) -> int:
                 weight = _weights(ovals, 0, ring.height * nearness)
                 value, heaviest = value * weight, max(heaviest, weight)
             store(table, _SAMPLES + k, 0, (value - double - single * s) * nearness * nearness)
-        # A weight below the tolerance is as good as none.
-        heaviest = max(heaviest, tolerance)
+        heaviest = max(heaviest, _FAINT)
         allowed = tolerance * level * heaviest + noise * heaviest
+        if weighted and terms == _MOST_TERMS:
+            allowed = max(allowed, _GRAZING_TOLERANCE * level)
         if greatest(where_less(_transform(table, terms), allowed, zero, zero + 1.0)) == 0.0:
             store(table, SCALE, 0, math.pi * level * heaviest)
             return terms
