@@ -54,6 +54,8 @@ def _check_options(
 @click.option("--quenching/--no-quenching", default=True, help="In the band's decay rate.")
 @shared.absorption_option
 @click.option("--cosine", is_flag=True, help="Weigh light as a flat detector does.")
+@click.option("--cloud-albedo", type=float, help="Add the light that a deck of clouds reflects.")
+@click.option("--cloud-top-km", type=float, help="The deck's altitude.  [default: 10]")
 @shared.channel_option
 @shared.table_options
 def command(

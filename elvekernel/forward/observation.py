@@ -19,6 +19,8 @@ from ..geometry import Geometry, parameters
 from ..kernels.jit import Floats
 from ..photometers import Photometer, accepted_share, attributes, band_shares, decay_rates
 from .air import signal_attributes
+from .clouds.deck import Deck, reaches_clouds, warn_of_far_uv
+from .clouds.reflection import reflected_flux, reflection, reflection_span
 from .flux import ThinRings, observe_flux
 from .matrix import cell_edges
 from .passband import passband_source
@@ -92,10 +94,19 @@ def _times(time: Any, photometer: Photometer, last_light: float, cases: Cases) -
 
 
 def _last_light(
-    seen: list[tuple[View, Any]], edges: Floats, rates: Floats, tolerance: float
+    seen: list[tuple[View, Any]],
+    edges: Floats,
+    rates: Floats,
+    tolerance: float,
+    channel: Photometer,
+    deck: Deck | None,
 ) -> float:
     ends = [
-        view.arrival_spans(edges[[0, -1]])[1][0] - math.log(tolerance) / rates[members[0]]
+        np.fmax(
+            view.arrival_spans(edges[[0, -1]])[1][0],
+            reflection_span(view, channel, deck, edges[-1])[1],
+        )
+        - math.log(tolerance) / rates[members[0]]
         for view, members in seen
     ]
     if np.isnan(ends).all():
@@ -106,7 +117,12 @@ def _last_light(
 
 
 def _lazy_times(
-    source: Any, geometry: Geometry, channel: Photometer, quenching: bool, tolerance: float
+    source: Any,
+    geometry: Geometry,
+    channel: Photometer,
+    quenching: bool,
+    tolerance: float,
+    deck: Deck | None,
 ) -> Floats:
     """The default times, without a look at the source's values."""
     if isinstance(source, xr.Dataset):
@@ -116,7 +132,7 @@ def _lazy_times(
     seen = list(views(cases, geometry, Field.of(channel, False)))
     rates = decay_rates(channel, cases.flat(geometry.elve_altitude_km), quenching)
     edges = cell_edges("emission_time", edges_around(centres))
-    return sample_times(channel, _last_light(seen, edges, rates, tolerance), 1)
+    return sample_times(channel, _last_light(seen, edges, rates, tolerance, channel, deck), 1)
 
 
 def _from_ring(
@@ -128,6 +144,7 @@ def _from_ring(
     quenching: bool,
     field: Field,
     tolerance: float,
+    deck: Deck | None,
 ) -> tuple[Cases, Floats, Floats]:
     scale = unit_of("The source", source.attrs.get("units"), (RATE,)).factor
     scale *= accepted_share(channel, whole_band)
@@ -142,7 +159,8 @@ def _from_ring(
         rates[:] = math.inf
     seen = list(views(cases, geometry, field))
     # Among given times, the cases of a batch that see nothing are simply dark.
-    last = _last_light(seen, edges, rates, tolerance) if time is None or not cases.dims else 0.0
+    must_shine = time is None or not cases.dims
+    last = _last_light(seen, edges, rates, tolerance, channel, deck) if must_shine else 0.0
     times = _times(time, channel, last, cases)
     signal = np.full((cases.size, times.size), np.nan)
     usable = ~np.isnan(sources.sum(axis=1))
@@ -151,11 +169,17 @@ def _from_ring(
         members = members[usable[rows[members]]]
         rings = ThinRings(edges, scale * sources[rows[members]], rate)
         signal[members] = observe_flux(rings, view, channel, times, tolerance)
+        signal[members] += reflected_flux(rings, view, channel, times, deck, absorption=False)
     return cases, times, signal
 
 
 def _from_volume(
-    event: xr.Dataset, geometry: Geometry, channel: Photometer, time: Any, field: Field
+    event: xr.Dataset,
+    geometry: Geometry,
+    channel: Photometer,
+    time: Any,
+    field: Field,
+    deck: Deck | None,
 ) -> tuple[Cases, Floats, Floats]:
     check_event(event)
     labels = event.volume.isel(dict.fromkeys(DIMENSIONS, 0), drop=True)
@@ -168,6 +192,8 @@ def _from_volume(
         for view, members in views(cases, geometry, field):
             if (members := members[rows[members] == row]).size:
                 found.append((members, view, emitter.seen(view)))
+                if reflected := reflection(emitter, view, channel, deck, absorption=False):
+                    found.append((members, view, reflected))
     if (time is None or not cases.dims) and not any(a.cumulative.any() for *_, a in found):
         raise InputError(
             "The simulated light is never in view. Check offset_km and fov_deg, or simulate a "
@@ -176,7 +202,8 @@ def _from_volume(
     times = _times(time, channel, max((a.end for *_, a in found), default=0.0), cases)
     signal = np.full((cases.size, times.size), np.nan)
     for members, view, arrivals in found:
-        signal[members] = observe_flux(arrivals, view, channel, times)
+        earlier = np.nan_to_num(signal[members])  # the direct light, if this is its reflection
+        signal[members] = earlier + observe_flux(arrivals, view, channel, times)
     return cases, times, signal
 
 
@@ -200,6 +227,8 @@ def observe(
     cosine: bool = False,
     absorption: bool = True,
     tolerance: float = DEFAULT_TOLERANCE,
+    cloud_albedo: float | None = None,
+    cloud_top_km: float | None = None,
 ) -> xr.DataArray:
     """The noise-free signal on `time`, in photons/(m² s) at the aperture.
 
@@ -230,6 +259,9 @@ def observe(
         `transmittance` of its own, or without a passband, has none.
     cosine, tolerance
         As for `kernel_matrix`.
+    cloud_albedo, cloud_top_km
+        Add the light that a Lambertian deck of clouds reflects (docs/clouds.md). By default there
+        is none, and its top is at 10 km. Far-ultraviolet light does not reach it.
 
     Returns
     -------
@@ -237,6 +269,10 @@ def observe(
         The signal. In a batch, a case whose source or geometry holds NaN gives NaN.
     """
     channel, tolerance = resolve(photometer), check_tolerance(tolerance)
+    deck = Deck.of({"cloud_albedo": cloud_albedo, "cloud_top_km": cloud_top_km})
+    clouds = deck.details() if deck else {}
+    if deck:
+        warn_of_far_uv(channel)
     if isinstance(source, xr.Dataset) and "volume" in source:
         source = source.compute() if source.volume.ndim == len(DIMENSIONS) else source
     if is_lazy(source, geometry):
@@ -245,9 +281,12 @@ def observe(
             "quenching": quenching,
             "cosine": cosine,
             "absorption": absorption,
+            **clouds,
         }
         times = (
-            _lazy_times(source, geometry, channel, quenching, tolerance) if time is None else time
+            _lazy_times(source, geometry, channel, quenching, tolerance, deck)
+            if time is None
+            else time
         )
         fixed = partial(
             observe,
@@ -267,13 +306,13 @@ def observe(
                 "quenching out; change the quenching with the simulation's constants."
             )
         whole_band, emitter = True, "volume"
-        cases, times, signal = _from_volume(source, geometry, channel, time, field)
+        cases, times, signal = _from_volume(source, geometry, channel, time, field, deck)
     else:
         refuse_halo(source)
         emitter = "ring"
         source, whole_band = passband_source(source, channel, whole_band)
         cases, times, signal = _from_ring(
-            source, geometry, channel, time, whole_band, quenching, field, tolerance
+            source, geometry, channel, time, whole_band, quenching, field, tolerance, deck
         )
     details = provenance(
         emitter=emitter,
@@ -283,6 +322,8 @@ def observe(
         cosine=cosine,
         tolerance=tolerance,
         **signal_attributes(geometry, channel, absorption),
+        **clouds,
+        cloud_reflection=reaches_clouds(channel) if deck else None,
         **attributes(channel),
     )
     coords = cases.coords | {"time": time_coordinate("time", times)}

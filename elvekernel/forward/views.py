@@ -73,6 +73,14 @@ def _setting(place: Mapping[str, float], earth: str, field: Field) -> Setting:
     )
 
 
+def laid_on_earth(radius: Floats, altitude: float, earth_radius: float) -> tuple[Floats, Floats]:
+    """Radius and height of a flat Earth's rings, at the same distance from the stroke's foot."""
+    curvature = 1.0 / (earth_radius + altitude)
+    chord2 = radius**2 / (1.0 - curvature * altitude)
+    drop = 0.5 * curvature * chord2
+    return np.sqrt(chord2 - drop**2), altitude - drop
+
+
 class View:
     """All times are seconds, and lengths metres."""
 
@@ -139,11 +147,9 @@ class View:
         """Radius and height of a flat simulation's rings, laid on the Earth at the same distance
         from the stroke; and the longest line of sight to them."""
         earth_radius, clearance = self.setting.earth_radius, self.setting.clearance
-        curvature = 1.0 / (earth_radius + altitude)
-        chord2 = radius**2 / (1.0 - curvature * altitude)
-        drop = 0.5 * curvature * chord2
         reach = horizon(earth_radius, clearance, float(altitude), self.setting.observer_altitude)
-        return np.sqrt(chord2 - drop**2), altitude - drop, reach if altitude > clearance else 0.0
+        radius, height = laid_on_earth(radius, altitude, earth_radius)
+        return radius, height, reach if altitude > clearance else 0.0
 
     def band(
         self, time: Floats, edges: Floats, exposure_s: float, decay_rate: float, tolerance: float

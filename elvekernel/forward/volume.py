@@ -22,7 +22,7 @@ _PATH = SPEED_OF_LIGHT * STEP
 _POINTS_ACROSS = 16.0  # the field's least width
 _WIDEST_RING, _MOST_PARTS = 2.01e3, 16
 _NEGLIGIBLE = 1e-8  # of a history's photons, in one ring
-_LIFETIMES = 14.0
+LIFETIMES = 14.0
 
 
 class Arrivals(NamedTuple):
@@ -64,8 +64,10 @@ def check_event(event: xr.Dataset) -> None:
         )
 
 
-class _Layer(NamedTuple):
-    band: str
+class Layer(NamedTuple):
+    """What one band emits at one altitude."""
+
+    band: str | None
     altitude: float
     decay_rate: float
     radius: Floats  # (ring,)
@@ -73,7 +75,7 @@ class _Layer(NamedTuple):
     histories: Histories
 
 
-def _histories(photons: Floats, parts: Integers, edges: Floats) -> Histories:
+def histories_of(photons: Floats, parts: Integers, edges: Floats) -> Histories:
     """From photons (annulus, history, delay) between `edges`, for annuli of `parts` rings each."""
     annuli, histories, _ = photons.shape
     rate = np.zeros((annuli, edges.size + 1, LANES * math.ceil(histories / LANES)))
@@ -90,11 +92,11 @@ def _histories(photons: Floats, parts: Integers, edges: Floats) -> Histories:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Emitter:
     """Histories on one grid, weighted by a photometer's band shares. Lengths are metres."""
 
-    layers: list[_Layer]
+    layers: list[Layer]
     delay_edges: Floats  # in steps
     histories: int
 
@@ -141,9 +143,9 @@ class Emitter:
                 used = shining[k, parent]
                 front = np.interp(radius[used], 1e3 * first.radius.values, fronts[k])
                 accepted = share * photons[k, shining[k]].astype(float)
-                histories = _histories(accepted, parts[shining[k]], edges)
+                histories = histories_of(accepted, parts[shining[k]], edges)
                 altitude, rate = 1e3 * float(first.layer[k]), decay_rate or float(rates[k])
-                layers.append(_Layer(band, altitude, rate, radius[used], front / STEP, histories))
+                layers.append(Layer(band, altitude, rate, radius[used], front / STEP, histories))
         return cls(layers, edges, len(events))
 
     def seen(self, view: View) -> Arrivals:
@@ -165,7 +167,7 @@ class Emitter:
         start, arrivals = first - 1.0, math.ceil(last - first) + 4
         excited = arrivals + math.ceil(self.delay_edges[-1])
         slowest = min(layer.decay_rate for layer in self.layers)
-        nodes = arrivals + math.ceil(self.delay_edges[-1] + _LIFETIMES / slowest / STEP) + 2
+        nodes = arrivals + math.ceil(self.delay_edges[-1] + LIFETIMES / slowest / STEP) + 2
         columns = self.layers[0].histories.drop.shape[1]
         size = 2 * self.histories * nodes + (columns + 1) * excited
         within_memory("The volume's light", size, "Raise decay_rate_hz")

@@ -21,6 +21,8 @@ WORDS = {
     "azimuth_deg": "azimuth of the tilt",
     "roll_deg": "roll",
     "min_tangent_altitude_km": "lowest tangent altitude",
+    "cloud_albedo": "clouds' albedo",
+    "cloud_top_km": "clouds' altitude",
     "rise_time_s": "rise time",
     "ionosphere_height_km": "ionosphere's height",
     "peak_current_ka": "peak current",

@@ -12,20 +12,25 @@ from .._core.checks import number, one_of, whole_number
 from .._core.labels import parameter
 from ..catalogue import photometer, resolve
 from ..errors import InputError
+from ..forward.clouds import deck
 from ..forward.noise import MOST_COUNTS
 from ..inverse.source.settings import METHODS
 from ..photometers import Photometer, checked_field
 from .grid import MOST_CASES, MOST_VALUES, Grid, Parameter, expand_range
 
 CHANNEL = ("photometer", "fov_deg", "sample_rate_hz", "effective_area_m2")
-VIEW = (*CHANNEL, "earth", *geometry.RANGES)
+VIEW = (*CHANNEL, "earth", *geometry.RANGES, *deck.RANGES)
 STROKE = ("rise_time_s", "ionosphere_height_km", "peak_current_ka")
 NOISE = ("peak_counts", "background_counts")
 AXES = (*VIEW, *STROKE, *NOISE, "method")
-_LIMITS = geometry.RANGES | {
-    "peak_counts": (1e-6, MOST_COUNTS, "It is the brightest sample's mean count."),
-    "background_counts": (0.0, MOST_COUNTS, "It is the mean count of a sample."),
-}
+_LIMITS = (
+    geometry.RANGES
+    | deck.RANGES
+    | {
+        "peak_counts": (1e-6, MOST_COUNTS, "It is the brightest sample's mean count."),
+        "background_counts": (0.0, MOST_COUNTS, "It is the mean count of a sample."),
+    }
+)
 
 
 def _channel(given: Any) -> Photometer:

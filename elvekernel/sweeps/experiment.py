@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from .._core.units import RATE
 from ..electrodynamics.atmosphere import Atmosphere
 from ..electrodynamics.stroke import Stroke
+from ..forward.clouds.deck import Deck
+from ..forward.clouds.reflection import reflected_flux
 from ..forward.flux import ThinRings, observe_flux
 from ..forward.noise import MOST_COUNTS
 from ..forward.observation import cell_means
@@ -60,7 +62,8 @@ class _Observation:
         self.plan, self.positions, self.number = plan, positions, number
         self.channel = channel = channels_of(values)[number]
         self.view = plan.view(values, self.channel)
-        self.first_light, self.rate, ticks = plan.record(self.view, self.channel)
+        self.deck = Deck.of(values)
+        self.first_light, self.rate, ticks = plan.record(self.view, self.channel, self.deck)
         self.time = ticks / channel.sample_rate_hz
         self.interval = 1 / channel.sample_rate_hz
         self.birth = -float(ticks[0]) if ticks.size else math.nan  # in samples of the record
@@ -77,9 +80,14 @@ class _Observation:
     def flux(self) -> Floats:
         """(light, sample) at the aperture."""
         if self.plan.volume:
-            return self.plan.lights.volumes(self.lights, self.channel, self.view, self.time)
+            return self.plan.lights.volumes(
+                self.lights, self.channel, self.view, self.time, self.deck
+            )
         rings = ThinRings(self.rings.edges, self.rings.sources, self.rate)
-        return observe_flux(rings, self.view, self.channel, self.time)
+        reflected = reflected_flux(
+            rings, self.view, self.channel, self.time, self.deck, absorption=False
+        )
+        return observe_flux(rings, self.view, self.channel, self.time) + reflected
 
     @cached_property
     def gain(self) -> Floats:

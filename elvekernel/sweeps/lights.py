@@ -18,6 +18,8 @@ from ..electrodynamics.library import CURRENTS, LIBRARY, at_currents, is_default
 from ..electrodynamics.medium import describe
 from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
+from ..forward.clouds.deck import Deck
+from ..forward.clouds.reflection import reflected_flux, reflection
 from ..forward.flux import observe_flux
 from ..forward.matrix import cell_edges
 from ..forward.observation import edges_around, refuse_halo
@@ -44,6 +46,21 @@ class Rings(NamedTuple):
 
 def _is_halo(source: Any) -> bool:
     return bool(getattr(source, "attrs", {}).get("event") == "halo")
+
+
+def _volume_flux(
+    emitter: Emitter, view: View, channel: Photometer, time: Floats, deck: Deck | None
+) -> Floats:
+    """(history, time) the direct light and its reflection."""
+    reflected = reflected_flux(emitter, view, channel, time, deck, absorption=False)
+    return observe_flux(emitter.seen(view), view, channel, time) + reflected
+
+
+def _span(arrivals: Arrivals | None) -> tuple[float, float]:
+    """When the light begins and has died away; NaN if there is none."""
+    if arrivals is None or not (lit := np.flatnonzero(arrivals.cumulative[0] > 0)).size:
+        return np.nan, np.nan
+    return arrivals.start + STEP * float(lit[0] - 1), arrivals.end
 
 
 def described(kind: Any, given: Any, **required: Any) -> Any:
@@ -115,15 +132,17 @@ class Modelled:
             peaks[k] = elves.arrays["peak_field"][0]
         return Rings(np.maximum(edges_around(LIBRARY.arrays["emission_time"]), 0.0), sources, peaks)
 
-    def volumes(self, lights: list[Light], channel: Photometer, view: View, time: Floats) -> Floats:
+    def volumes(
+        self, lights: list[Light], channel: Photometer, view: View, time: Floats, deck: Deck | None
+    ) -> Floats:
         """The flux (light, time) from their whole volumes."""
         currents, own = self._own(lights)
         flux: Floats = np.empty((len(lights), time.size))
         if len(own) < len(lights):
-            shipped = observe_flux(library_emitter(channel).seen(view), view, channel, time)
+            shipped = _volume_flux(library_emitter(channel), view, channel, time, deck)
             flux = at_currents(shipped, currents)
         for k, elves in own.items():
-            flux[k] = observe_flux(emitter_of(elves, channel).seen(view), view, channel, time)[0]
+            flux[k] = _volume_flux(emitter_of(elves, channel), view, channel, time, deck)[0]
         return flux
 
 
@@ -133,6 +152,8 @@ class Given:
 
     source: xr.DataArray
     event: xr.Dataset | None
+    # Kept, so that all views share the light that each sheds on the clouds.
+    emitters: dict[Photometer, Emitter] = field(default_factory=dict)
 
     @classmethod
     def checked(cls, source: Any) -> "Given":
@@ -208,17 +229,28 @@ class Given:
         peaks = np.nan if self.event is None else self.event.peak_field.values
         return Rings(self._edges(), np.array(rows), np.full((len(rows), values.shape[-1]), peaks))
 
-    def volumes(self, lights: list[Light], channel: Photometer, view: View, time: Floats) -> Floats:
+    def volumes(
+        self, lights: list[Light], channel: Photometer, view: View, time: Floats, deck: Deck | None
+    ) -> Floats:
         """The flux (light, time) from the event's whole volume."""
-        return observe_flux(self._arrivals(channel, view), view, channel, time)
+        return _volume_flux(self._emitter(channel), view, channel, time, deck)
 
     def light_span(self, channel: Photometer, view: View) -> tuple[float, float]:
         """When the light of the event's volume begins and has died away; NaN if none is seen."""
-        arrivals = self._arrivals(channel, view)
-        if not (lit := np.flatnonzero(arrivals.cumulative[0] > 0)).size:
-            return np.nan, np.nan
-        return arrivals.start + STEP * float(lit[0] - 1), arrivals.end
+        return _span(self._emitter(channel).seen(view))
 
-    def _arrivals(self, channel: Photometer, view: View) -> Arrivals:
+    def reflection_span(
+        self, channel: Photometer, view: View, deck: Deck | None
+    ) -> tuple[float, float]:
+        """The same of the light that the clouds reflect. The air does not change it."""
+        return _span(
+            deck and reflection(self._emitter(channel), view, channel, deck, absorption=False)
+        )
+
+    def _emitter(self, channel: Photometer) -> Emitter:
         assert self.event is not None
-        return Emitter.of([self.event], band_shares(channel), channel.decay_rate_hz).seen(view)
+        if channel not in self.emitters:
+            self.emitters[channel] = Emitter.of(
+                [self.event], band_shares(channel), channel.decay_rate_hz
+            )
+        return self.emitters[channel]

@@ -16,6 +16,8 @@ from .._identity import warn_of_high_orbit
 from ..electrodynamics.atmosphere import Atmosphere
 from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
+from ..forward.clouds.deck import Deck, warn_of_far_uv
+from ..forward.clouds.reflection import reflection_span
 from ..forward.views import Field, View
 from ..inverse.field_from_signals import unmixing
 from ..inverse.recordings.find_pulses import pulse_options
@@ -61,19 +63,25 @@ class Plan:
         place = {name: values[name] for name in geometry.RANGES if name in values}
         return View.of(place, values["earth"], Field.of(channel, self.cosine, self.absorption))
 
-    def record(self, view: View, channel: Photometer) -> tuple[float, float, Integers]:
+    def record(
+        self, view: View, channel: Photometer, deck: Deck | None
+    ) -> tuple[float, float, Integers]:
         """First light, the decay rate, and the clock's ticks after the birth that are recorded."""
         rate = float(decay_rates(channel, np.array(view.elve_altitude_km), True))
         if isinstance(self.lights, Given) and self.lights.is_halo:
             first, dark = self.lights.light_span(channel, view)
+            reflected = self.lights.reflection_span(channel, view, deck)
         else:
             duration = max(self.lights.duration, self.cells.size * self.cells.width)
             first, last = (float(t[0]) for t in view.arrival_spans(np.array([0.0, duration])))
             last = max(last, first + self.lights.duration if self.volume else first)
-            dark = last + min(_LIFETIMES / rate, _LONGEST_DECAY)
-        if math.isnan(first):
+            decay = min(_LIFETIMES / rate, _LONGEST_DECAY)
+            begins, ends = reflection_span(view, channel, deck, self.lights.duration)
+            dark, reflected = last + decay, (begins, ends + decay)
+        earliest, dark = np.fmin(first, reflected[0]), np.fmax(dark, reflected[1])
+        if math.isnan(earliest):
             return first, rate, np.arange(0)
-        start = math.floor((first - _BEFORE) * channel.sample_rate_hz)
+        start = math.floor((earliest - _BEFORE) * channel.sample_rate_hz)
         end = int((dark + _AFTER) * channel.sample_rate_hz + _SPARE_SAMPLES)
         return first, rate, np.arange(start, end)
 
@@ -110,7 +118,7 @@ def _waveform_times(plan: Plan) -> Floats:
     spans: dict[float, tuple[int, int]] = {}
     for values in plan.grid.combinations(VIEW):
         channel = channels_of(values)[0]
-        if (ticks := plan.record(plan.view(values, channel), channel)[2]).size:
+        if (ticks := plan.record(plan.view(values, channel), channel, Deck.of(values))[2]).size:
             low, high = spans.get(channel.sample_rate_hz, ticks[[0, -1]])
             spans[channel.sample_rate_hz] = min(low, ticks[0]), max(high, ticks[-1])
     within_memory("The time axis", sum(b - a for a, b in spans.values()), "Leave waveforms out")
@@ -167,6 +175,16 @@ def _emitter(given: Any, halo: bool) -> str:
     if halo and given == "ring":
         raise InputError("emitter='ring' cannot stand for a halo, which is none. Leave it out.")
     return one_of("emitter", given, ("ring", "volume"))
+
+
+def _cloud_details(grid: Grid) -> dict[str, float]:
+    """What the coordinates leave unsaid. Warns of channels that the clouds do not affect."""
+    deck = Deck.of({name: p.values[0] for name, p in grid.parameters.items()})
+    if deck is None:
+        return {}
+    for channel in {c for group in grid.parameters["photometer"].values for c in group}:
+        warn_of_far_uv(channel)
+    return {name: value for name, value in deck.details().items() if name not in grid.parameters}
 
 
 def make_plan(keywords: dict[str, Any]) -> Plan:
@@ -236,7 +254,8 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
     settings = {
         method: Settings.checked(method, *own[method], cells, options) for method in methods
     }
-    details: dict[str, Any] = lights.details() | {
+    details: dict[str, Any] = lights.details() | _cloud_details(grid)
+    details |= {
         "emitter": emitter,
         "blind": bool(keywords["blind"]),
         "cosine": bool(keywords["cosine"]),

@@ -78,6 +78,8 @@ def sweep(
     azimuth_deg: Any = None,
     roll_deg: Any = None,
     min_tangent_altitude_km: Any = None,
+    cloud_albedo: Any = None,
+    cloud_top_km: Any = None,
     fov_deg: Any = None,
     sample_rate_hz: Any = None,
     effective_area_m2: Any = None,
@@ -132,6 +134,8 @@ def sweep(
         As in `Geometry`.
     tilt_deg, azimuth_deg, roll_deg, min_tangent_altitude_km : float, optional
         As in `Geometry`.
+    cloud_albedo, cloud_top_km : float, optional
+        As in `observe`. The reflection is in the signal, and the fits know nothing of it.
     fov_deg, sample_rate_hz, effective_area_m2 : float, optional
         In place of the photometer's. A tuple as `fov_deg` is one rectangle.
     rise_time_s, ionosphere_height_km : float, optional

@@ -1,0 +1,1 @@
+"""Reflection by a deck of clouds (docs/clouds.md)."""
