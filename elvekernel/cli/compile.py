@@ -27,6 +27,9 @@ def _views() -> None:
         ek.kernel_matrix(place, [1.2e-3], [0, 1e-4], fov_deg=80)
         ek.kernel_operator(place, [1.2e-3], [0, 1e-4], exposure_s=1e-5).rmatvec([1.0])
         ek.emission_limits(place, [1.2e-3])
+    ek.observe(
+        source, place, ek.Photometer(band="SPS", sample_rate_hz=1e4, fov_deg=20), cloud_albedo=1
+    )
 
 
 def _sweeps() -> None:

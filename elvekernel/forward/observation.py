@@ -169,7 +169,7 @@ def _from_ring(
         members = members[usable[rows[members]]]
         rings = ThinRings(edges, scale * sources[rows[members]], rate)
         signal[members] = observe_flux(rings, view, channel, times, tolerance)
-        signal[members] += reflected_flux(rings, view, channel, times, deck, absorption=False)
+        signal[members] += reflected_flux(rings, view, channel, times, deck)
     return cases, times, signal
 
 
@@ -192,7 +192,7 @@ def _from_volume(
         for view, members in views(cases, geometry, field):
             if (members := members[rows[members] == row]).size:
                 found.append((members, view, emitter.seen(view)))
-                if reflected := reflection(emitter, view, channel, deck, absorption=False):
+                if reflected := reflection(emitter, view, channel, deck):
                     found.append((members, view, reflected))
     if (time is None or not cases.dims) and not any(a.cumulative.any() for *_, a in found):
         raise InputError(

@@ -85,7 +85,7 @@ class View:
     """All times are seconds, and lengths metres."""
 
     def __init__(self, setting: Setting, absorbed: Photometer | None = None) -> None:
-        self.setting, self._absorbed = setting, absorbed
+        self.setting, self.absorbed = setting, absorbed
         self.ring = make_ring(self.setting)
         self._limits = None
         if not self.ring.concentric:
@@ -99,7 +99,7 @@ class View:
 
     def moved(self, offset_km: float) -> "View":
         """With the stroke at another offset."""
-        return View(self.setting._replace(offset=1e3 * float(offset_km)), self._absorbed)
+        return View(self.setting._replace(offset=1e3 * float(offset_km)), self.absorbed)
 
     @property
     def elve_altitude_km(self) -> float:
@@ -108,12 +108,10 @@ class View:
 
     def layer_weight(self, band: str | None, altitude: float) -> Floats:
         """The transmittance by distance of light from this altitude, as `Ovals` takes it."""
-        if self._absorbed is None:
+        if self.absorbed is None:
             return NO_WEIGHT
         earth = "sphere" if self.ring.curvature else "flat"
-        return distance_weight(
-            self._absorbed, band, altitude, self.setting.observer_altitude, earth
-        )
+        return distance_weight(self.absorbed, band, altitude, self.setting.observer_altitude, earth)
 
     @cached_property
     def weight(self) -> Floats:

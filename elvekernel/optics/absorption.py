@@ -55,7 +55,7 @@ def absorbs(channel: Photometer) -> bool:
     return channel.passband is not None and not has_own_transmittance(channel)
 
 
-def _light(curve: FilterCurve, shares: Shares, altitude_km: float) -> tuple[Floats, Floats]:
+def passed_light(curve: FilterCurve, shares: Shares, altitude_km: float) -> tuple[Floats, Floats]:
     """Wavelengths and photons of these systems together; an even spectrum if none passes."""
     wavelengths, photons = [], []
     for band, share in shares:
@@ -91,7 +91,7 @@ def _log_depth(
 ) -> _Spline:
     """The logarithm of -ln(transmittance), which bends far less than the transmittance does."""
     points, columns = _rays(altitude_km, top_km, earth)
-    share = surviving_share(*_light(curve, shares, altitude_km), columns)
+    share = surviving_share(*passed_light(curve, shares, altitude_km), columns)
     return _Spline.through(points, np.log(_LEAST_DEPTH - np.log(share)))
 
 

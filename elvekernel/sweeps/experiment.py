@@ -84,9 +84,7 @@ class _Observation:
                 self.lights, self.channel, self.view, self.time, self.deck
             )
         rings = ThinRings(self.rings.edges, self.rings.sources, self.rate)
-        reflected = reflected_flux(
-            rings, self.view, self.channel, self.time, self.deck, absorption=False
-        )
+        reflected = reflected_flux(rings, self.view, self.channel, self.time, self.deck)
         return observe_flux(rings, self.view, self.channel, self.time) + reflected
 
     @cached_property

@@ -52,7 +52,7 @@ def _volume_flux(
     emitter: Emitter, view: View, channel: Photometer, time: Floats, deck: Deck | None
 ) -> Floats:
     """(history, time) the direct light and its reflection."""
-    reflected = reflected_flux(emitter, view, channel, time, deck, absorption=False)
+    reflected = reflected_flux(emitter, view, channel, time, deck)
     return observe_flux(emitter.seen(view), view, channel, time) + reflected
 
 
@@ -243,9 +243,7 @@ class Given:
         self, channel: Photometer, view: View, deck: Deck | None
     ) -> tuple[float, float]:
         """The same of the light that the clouds reflect. The air does not change it."""
-        return _span(
-            deck and reflection(self._emitter(channel), view, channel, deck, absorption=False)
-        )
+        return _span(deck and reflection(self._emitter(channel), view, channel, deck))
 
     def _emitter(self, channel: Photometer) -> Emitter:
         assert self.event is not None

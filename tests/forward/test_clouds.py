@@ -5,9 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import elvekernel as ek
 from elvekernel.electrodynamics.library import LIBRARY
+from elvekernel.forward.clouds.deck import Deck
+from elvekernel.forward.clouds.reflection import reflected_flux, reflection, reflection_span
+from elvekernel.forward.flux import ThinRings
+from elvekernel.forward.views import Field, View
+from elvekernel.geometry import parameters
+from elvekernel.optics import air
+from elvekernel.optics.filters import accepted_light
+from elvekernel.photometers import filter_of
 from tests.support import photons
 
 PHOTONS = 400_000
@@ -51,7 +61,6 @@ def assert_agrees(signal, arrival, light):
     assert noise < 0.02 * light.sum()
     enough = count > 50
     misses = (ours - theirs)[enough] / np.sqrt(variance[enough])
-    print(ours.sum() / light.sum(), noise / light.sum(), misses.size, np.mean(misses**2))
     assert abs(ours.sum() - light.sum()) < 3 * noise
     assert misses.size > 10
     assert np.mean(misses**2) < 1 + 3 * np.sqrt(2 / misses.size)
@@ -90,6 +99,44 @@ def test_a_ring(scene):
     assert_agrees(reflected(SOURCE, geometry, channel, 14), *traced)
 
 
+@pytest.mark.parametrize(
+    ("scene", "passband"), [("nadir", (310, 321)), ("square", (250, 390)), ("limb", (250, 390))]
+)
+def test_ozone_takes_its_share_of_both_legs_together(scene, passband):
+    """These passbands lie on the edge of its absorption, where the spectrum changes on the way."""
+    (geometry, figures, response), rng = SCENES[scene], np.random.default_rng(4)
+    channel = replace(BLUE, **figures, passband=passband, band_shares={"SPS": 1.0})
+    spectrum, cosines = accepted_light(filter_of(channel), "SPS", 88), np.linspace(1e-3, 1, 2000)
+
+    def columns(point, end, end_km):
+        way = end - point
+        cosine = (way * point).sum(0) / np.linalg.norm(way, axis=0) / np.linalg.norm(point, axis=0)
+        if geometry.earth == "flat":
+            return air.columns_cm2(10, end_km, np.ones(1)) / cosine
+        return np.array(
+            [np.interp(cosine, cosines, c) for c in air.columns_cm2(10, end_km, cosines)]
+        )
+
+    def transmittance(start, point, eye):
+        gases = columns(point, start, 88) + columns(point, eye, air.TOP_KM)
+        return air.surviving_share(*spectrum, gases * [[0], [1], [1]])
+
+    births = photons.of_ring(SOURCE, geometry, 2.72e7, PHOTONS, rng)
+    traced = photons.reflect(births, geometry, 10, response, rng, transmittance)
+    view = View.of(parameters(geometry), geometry.earth, Field.of(channel, False))
+    rings, time = (
+        ThinRings(5e-6 * np.arange(121), SOURCE.values[None], 2.72e7),
+        np.arange(400) / 2e4,
+    )
+    airy = View.of(parameters(geometry), geometry.earth, Field.of(channel, False, True))
+    flux = reflected_flux(rings, airy, channel, time, Deck(1, 10))
+    assert_agrees(xr.DataArray(flux[0], {"time": time}), *traced)
+    clear = reflected_flux(rings, view, channel, time, Deck(1, 10))
+    assert flux.sum() < 0.9 * clear.sum()  # so the ozone matters here
+    own = replace(channel, transmittance=0.5)  # which replaces the air
+    np.testing.assert_allclose(reflected_flux(rings, view, own, time, Deck(1, 10), True), clear / 2)
+
+
 @pytest.fixture(scope="module")
 def events():
     halo = ek.simulate_halo(600, duration_s=1e-3)
@@ -118,6 +165,29 @@ def test_a_pencil_beam_sees_the_decks_radiance(fov_deg):
     solid_angle = angles.prod() if np.ndim(fov_deg) else np.pi * angles**2 / 4
     signal = reflected(SOURCE, ek.Geometry(0, 410), replace(BLUE, fov_deg=fov_deg))
     assert signal.sum() / BLUE.sample_rate_hz == pytest.approx(radiance * solid_angle, rel=2e-3)
+
+
+@settings(max_examples=15)
+@given(
+    earth=st.sampled_from(["flat", "sphere"]),
+    offset_km=st.floats(0, 2000),
+    observer_altitude_km=st.floats(100, 2000),
+    lightning_altitude_km=st.floats(0, 25),
+    tilt_deg=st.floats(0, 80),
+    fov_deg=st.floats(1, 150),
+    top_km=st.floats(0, 25),
+)
+def test_a_record_spans_the_reflection(earth, fov_deg, top_km, **place):
+    view, deck = View.of(place | {"elve_altitude_km": 88}, earth, Field(fov_deg)), Deck(1, top_km)
+    flash = ThinRings(np.array([0, 5e-5]), np.ones((1, 1)), np.inf)
+    arrivals = reflection(flash, view, BLUE, deck)
+    first, last = reflection_span(view, BLUE, deck, 5e-5)
+    assert (arrivals is None) == np.isnan(first)
+    if arrivals is not None:
+        margin = 2e-5  # for the nodes in time; a record has more to spare
+        within = arrivals.sample(np.array([0.5 * (first + last)]), last - first + 2 * margin)
+        total = within.item() * (last - first + 2 * margin)
+        assert total == pytest.approx(arrivals.cumulative[0, -1], rel=1e-3, abs=0)
 
 
 def test_bands_add_but_for_the_far_ultraviolet(events):
@@ -207,3 +277,14 @@ def test_the_command(run):
     run("observe source.nc", view, "--cloud-albedo 0.7 --cloud-top-km 12 -o signal.nc")
     expected = ek.observe(SOURCE, ISS, "ASIM/337", cloud_albedo=0.7, cloud_top_km=12)
     np.testing.assert_allclose(ek.read_signal("signal.nc"), expected)
+
+
+def test_a_toml_file(run, tmp_path):
+    (tmp_path / "sweep.toml").write_text(
+        'photometer = "ASIM/337"\noffset_km = 80\nobserver_altitude_km = 410\n'
+        'peak_current_ka = 220\ncloud_albedo = [0, 0.4, 0.8]\noutputs = "forward"\n'
+    )
+    run("sweep sweep.toml -o grid.nc")
+    clear, half, bright = ek.load("grid.nc").total_counts.values.ravel()
+    assert bright - clear == pytest.approx(2 * (half - clear), rel=1e-5)
+    assert bright > 1.5 * clear

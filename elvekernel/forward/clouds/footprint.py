@@ -1,14 +1,15 @@
 """The part of the deck that a photometer sees, as points to sum over."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.jit import Floats
 from ...kernels.ring.field_of_view import Sight
-from ...kernels.ring.geometry import horizon
-from ..views import View
+from ...kernels.ring.geometry import Setting, horizon
+from ...kernels.ring.pointing import make_scene
 from .deck import DECK_RADIUS, Surface
 
 # Circles round the stroke are numbered: 5 km apart near it, and 5% apart far from it, where the
@@ -46,9 +47,8 @@ def _lines_of_sight(
     return (np.array([[x, y, z], [x, -y, z]]) / distance).swapaxes(1, 2), distance
 
 
-def _bounds(view: View, surface: Surface) -> tuple[Floats, Floats] | None:
+def _bounds(setting: Setting, sight: Sight, surface: Surface) -> tuple[Floats, Floats] | None:
     """The least (circle, azimuth) of the field on the deck, and how far it extends in each."""
-    sight, setting = view.scene.sight, view.setting
     reach = horizon(
         surface.earth_radius, surface.altitude, surface.altitude, setting.observer_altitude
     )
@@ -74,21 +74,23 @@ def _bounds(view: View, surface: Surface) -> tuple[Floats, Floats] | None:
     return corner, size
 
 
-def footprint(view: View, surface: Surface) -> Footprint:
+@lru_cache(maxsize=4)  # a record's length needs it, and then the light
+def footprint(setting: Setting, surface: Surface) -> Footprint:
     """Without points if none of the deck is in view."""
-    if view.setting.clearance > surface.altitude or (bounds := _bounds(view, surface)) is None:
+    sight = make_scene(setting)[0].sight
+    if setting.clearance > surface.altitude or (bounds := _bounds(setting, sight, surface)) is None:
         return Footprint(*np.zeros((3, 0)))
-    (corner, size), sight, number = bounds, view.scene.sight, np.arange(_POINTS)
+    (corner, size), number = bounds, np.arange(_POINTS)
     circle = corner[0] + size[0] * (number + 0.5) / _POINTS
     azimuth = corner[1] + size[1] * (number * _GOLDEN % _POINTS + 0.5) / _POINTS
     directions, distance = _lines_of_sight(sight, surface, circle, azimuth)
     response = np.ones((2, _POINTS))
     for limit in sight.limits:
         response *= directions @ limit[:3] >= limit[3]
-    if view.setting.cosine:
+    if setting.cosine:
         response *= np.maximum(directions @ sight.normal, 0.0)
     area = surface.circle(arc_of(circle))[0] * _spacing(circle) * size.prod() / _POINTS
-    facing = surface.zenith_cosine(view.setting.observer_altitude, distance)
+    facing = surface.zenith_cosine(setting.observer_altitude, distance)
     solid_angle = response.sum(axis=0) * area * facing / distance**2
     seen = solid_angle > 0
     return Footprint(circle[seen], distance[seen], solid_angle[seen])

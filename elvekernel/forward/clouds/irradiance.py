@@ -1,7 +1,6 @@
 """The light that falls on the deck. It depends only on the distance from the stroke, and time."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..views import laid_on_earth
 from ..volume import LIFETIMES, STEP, Arrivals, Emitter
 from .deck import Surface
 from .footprint import arc_of
+from .ozone import Ozone
 
 _PATH = SPEED_OF_LIGHT * STEP
 _STEEPNESS = np.linspace(0.0, 1.0, 257).clip(
@@ -27,21 +27,16 @@ class Irradiance:
     """Of one band. Each circle's is computed when a view first needs it."""
 
     def __init__(
-        self,
-        emitter: Emitter,
-        band: str | None,
-        surface: Surface,
-        transmittance: Callable[[float, Floats], Floats],
+        self, emitter: Emitter, band: str | None, surface: Surface, ozone: Ozone | None
     ) -> None:
-        """`transmittance` is that of paths from an altitude to the deck, by their length."""
         self.emitter, self.surface = emitter, surface
         self.layers = [layer for layer in emitter.layers if layer.band == band]
         self.altitude = float(np.mean([layer.altitude for layer in self.layers]))
         self._placed, self._circles = [], dict[int, Arrivals]()
         for layer in self.layers:
             distance = (layer.altitude - surface.altitude) / _STEEPNESS
-            weight = surface.zenith_cosine(layer.altitude, distance)
-            weight[weight > 0] *= transmittance(layer.altitude, distance[weight > 0])
+            cosine = surface.zenith_cosine(layer.altitude, distance)
+            weight = cosine * ozone.down(layer.altitude, cosine) if ozone else cosine
             rings = laid_on_earth(layer.radius, layer.altitude, surface.earth_radius)
             self._placed.append((*rings, weight))
 

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from ..jit import Floats, inline, lean
-from .volume import Histories, _convolve
+from .volume import Histories, convolve
 
 _FEWEST_POINTS = 16  # on half a ring
 _POINTS_A_NODE = 1.5  # where the time of flight changes fastest
@@ -67,5 +67,5 @@ def irradiate(
         for n in range(layer.first_ring[annulus], layer.first_ring[annulus + 1]):
             lit = _add_flash(rings, n, flash)
             first, stop = min(first, lit[0]), max(stop, lit[1])
-        _convolve(flash, (first, stop), layer, annulus, work, change)
+        convolve(flash, (first, stop), layer, annulus, work, change)
         flash[0, first:stop] = 0.0

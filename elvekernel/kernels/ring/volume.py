@@ -132,7 +132,7 @@ def _add_flash(sight: Sight, rings: Rings, n: int, work: Floats, flash: Floats) 
 
 
 @inline
-def _convolve(
+def convolve(
     flash: Floats, lit: tuple[int, int], layer: Histories, annulus: int, work: Floats, out: Floats
 ) -> None:
     """Add the annulus's jumps, spread out like the flash, to `out` (node, history)."""
@@ -169,7 +169,7 @@ def gather(
             lit = _add_flash(sight, rings, n, work, flash)
             first, stop = min(first, lit[0]), max(stop, lit[1])
         if stop:
-            _convolve(flash, (first, stop), layer, annulus, work, change)
+            convolve(flash, (first, stop), layer, annulus, work, change)
             flash[0, first:stop] = 0.0
 
 
