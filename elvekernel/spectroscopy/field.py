@@ -84,18 +84,19 @@ def _read_off(
             step = np.exp(np.sign(sensitivity[members]) * relative[members])
             low[members], high[members] = (lookup(ratio[members] * s)[0] for s in (1 / step, step))
         spread = relative / np.abs(sensitivity)
+        field_std, ratio_std = field * spread, np.abs(ratio) * relative
     status[(status == Status.OK) & (spread > _WIDEST_INTERVAL)] = Status.TOO_NOISY
     for side in (top, bottom):
         floor = np.maximum(_LEAST_SIGMAS * np.sqrt(side.variance), _CANCELLED * side.gross)
         status[~(side.rate > floor)] = Status.TOO_NOISY
     status[(top.gross == 0) | (bottom.gross == 0)] = Status.NO_LIGHT
     status[np.isnan(top.rate + bottom.rate)] = Status.BAD_INPUT
-    fields = {"field": field, "field_std": field * spread, "field_low": low, "field_high": high}
+    fields = {"field": field, "field_std": field_std, "field_low": low, "field_high": high}
     results = {name: np.where(status == Status.OK, v, np.nan) for name, v in fields.items()}
     return results | {
         "sensitivity": sensitivity,
         "ratio": ratio,
-        "ratio_std": np.abs(ratio) * relative,
+        "ratio_std": ratio_std,
         "status": status,
     }
 

@@ -53,7 +53,7 @@ def test_the_current_comes_back(seen):
 
 @pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")
 def test_fns_over_lbh_gives_the_field_that_unabsorbed_light_gives(elve):
-    channels = [ek.photometer("GLIMS/PH6", effective_area_m2=1e-4), ek.photometer("GLIMS/PH1")]
+    channels = [ek.photometer(f"GLIMS/PH{k}", effective_area_m2=4.5e-4) for k in (1, 2, 6)]
     absorbed = {c: absorbed_signal(elve, GLIMS, c, 4e-3) for c in channels}
     time = absorbed[channels[0]].time
     clear = {c: ek.observe(elve, GLIMS, c, time=time, absorption=False) for c in channels}

@@ -134,7 +134,8 @@ def test_ozone_takes_its_share_of_both_legs_together(scene, passband):
     clear = reflected_flux(rings, view, channel, time, Deck(1, 10))
     assert flux.sum() < 0.9 * clear.sum()  # so the ozone matters here
     own = replace(channel, transmittance=0.5)  # which replaces the air
-    np.testing.assert_allclose(reflected_flux(rings, view, own, time, Deck(1, 10), True), clear / 2)
+    view = View.of(parameters(geometry), geometry.earth, Field.of(own, False, True))
+    np.testing.assert_allclose(reflected_flux(rings, view, own, time, Deck(1, 10)), clear / 2)
 
 
 @pytest.fixture(scope="module")

@@ -100,6 +100,7 @@ def test_a_stated_altitude_far_from_the_assumed_one(signal):
         ek.invert(signal.assign_attrs(observer_altitude_km=700.0), GEOMETRY, "ASIM/UV")
 
 
+@pytest.mark.filterwarnings("ignore:The counts fix too little")
 @pytest.mark.parametrize("method", ["poisson", "hanson"])
 def test_an_unnamed_column_of_errors_has_a_low_chi2(signal, method):
     errors = signal.copy(data=np.sqrt(signal * signal.one_count))

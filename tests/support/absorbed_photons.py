@@ -47,7 +47,7 @@ def absorbed_signal(event, geometry, channel, duration_s, seed=0):
             front = np.interp(radius[here], one.radius, one.front_time_s.isel(layer=k))
             place = 1e3 * radius[here], 1e3 * altitude, 2 * np.pi * within[2, here]
             distance, nadir = _sight(*place, geometry)
-            knots = np.linspace(distance.min(), distance.max(), 30 if here.sum() > 1000 else 2)
+            knots = np.linspace(distance.min(), distance.max(), 12 if here.sum() > 1000 else 2)
             path = altitude, geometry.observer_altitude_km, geometry.earth, knots
             weight = np.interp(distance, knots, direct_transmittance(channel.passband, band, *path))
             if channel.fov_deg is not None:
