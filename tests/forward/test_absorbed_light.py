@@ -61,7 +61,7 @@ def test_fns_over_lbh_gives_the_field_that_unabsorbed_light_gives(elve):
     def field(signals, **air):
         options = {"background": 0.0, "inversion": {"birth_time_s": 0.0}}
         result = ek.field_from_signals(signals, GLIMS, pair="FNS/LBH", **options, **air)
-        return result.reduced_field.max().item()
+        return result.field.max().item()
 
     true = field(clear, absorption=False)
     print(true, field(absorbed), field(absorbed, absorption=False), elve.peak_field.values)
