@@ -410,6 +410,8 @@ def invert(
     sample_rate_hz: float,
     effective_area_m2: float,
     decay_rate_hz: float = math.inf,
+    *,
+    dead_time_s: float = 0.0,
     **options: Any,
 ) -> "SourceFit":
     """Fit the ring's source to records of counts, as `elvekernel.invert` does.
@@ -422,6 +424,8 @@ def invert(
         One record, or a matrix with one in each row. NaN samples are left out.
     sample_rate_hz, effective_area_m2, decay_rate_hz
         Of the photometer, and of the band that it sees.
+    dead_time_s
+        Of a counter that is not paralysable. The counts must have been corrected for it.
     **options
         `birth_time_s`, from the centre of the first sample, and `background` in counts: a number
         or one for each record; NaN, the default, fits them. And `method`, `rank`, `smoothing`,
@@ -438,4 +442,4 @@ def invert(
     from .inverse.source.plain import invert_plain
 
     given = ring.setting, counts, sample_rate_hz, effective_area_m2, decay_rate_hz
-    return invert_plain(*given, **options)
+    return invert_plain(*given, dead_time_s=dead_time_s, **options)

@@ -18,7 +18,7 @@ class Status(IntEnum):
     POOR_FIT
         Reduced χ² is above 1.3, and five standard deviations above 1. The values are kept.
     NO_PULSE
-        Nothing stands `threshold_sigma` above the background.
+        Nothing stands `threshold_sigma` above the background and any light of the lightning.
     NOT_IN_VIEW
         The ring never enters the field of view while it shines.
     TOO_FEW_SAMPLES
@@ -90,6 +90,12 @@ class Flag(IntFlag):
         The record was resampled from irregular times.
     PARTIAL_TOTAL
         `photons` starts after the ring's birth, ends before the time asked for, or is empty.
+    SLOW_TAIL
+        There is light too late for an elve, which may have inflated the photons or the current.
+    TOO_SLOW
+        Much of the light is too slow for an elve, so the fitted stroke may be none.
+    LIGHTNING_GAPS
+        The lightning's record lacks a part of the fitted time, where it was taken to be dark.
     """
 
     LIGHTNING_CHANNEL = 1
@@ -107,6 +113,9 @@ class Flag(IntFlag):
     RESAMPLED = 4096
     UNRESOLVED = 8192
     PARTIAL_TOTAL = 16384
+    SLOW_TAIL = 32768
+    TOO_SLOW = 65536
+    LIGHTNING_GAPS = 131072
 
 
 def status_attributes() -> dict[str, Any]:

@@ -18,6 +18,7 @@ _COLUMNS = (
     "offset_km",
     "offset_low_km",
     "offset_high_km",
+    *recordings.LIGHTNING_COLUMNS,
 )
 
 
@@ -27,7 +28,7 @@ def _interval(fit: Any, name: str, unit: str) -> str:
     return f"{float(fit[f'{name}_{unit.lower()}']):.1f} {unit} (68%: {ends})"
 
 
-def _print(fit: Any, signal: Any) -> None:
+def _print(fit: Any, channels: recordings.Channels) -> None:
     from ..status import Status
 
     if fit.status.dims:
@@ -39,6 +40,7 @@ def _print(fit: Any, signal: Any) -> None:
         }
         rows["peak current"] = _interval(fit, "peak_current", "kA")
         rows |= {"offset": _interval(fit, "offset", "km")} if "misfit" in fit else {}
+        rows |= recordings.lightning_row(fit)
         print_table(None, list(rows.items()))
     if "alternative_current_ka" in fit:
         print_cases({"peak current (kA)": fit.alternative_current_ka})

@@ -10,21 +10,29 @@ from . import options as shared
 from . import recordings
 from .console import print_cases, print_table
 
-_COLUMNS = ("status", "chi2_reduced", "photons", "photons_std", "photons_start_s", "photons_end_s")
+_COLUMNS = (
+    "status",
+    "chi2_reduced",
+    "photons",
+    "photons_std",
+    "photons_start_s",
+    "photons_end_s",
+    *recordings.LIGHTNING_COLUMNS,
+)
 
 
 def _rank(ctx: click.Context, param: click.Parameter, text: str | None) -> int | str | None:
     return int(text) if text and text.isdecimal() else text
 
 
-def _print_pulses(signal: Any, photometer: Any, settings: dict[str, Any]) -> None:
+def _print_pulses(channels: recordings.Channels, photometer: Any, settings: dict[str, Any]) -> None:
     from .._identity import AssumptionWarning
     from ..inverse.recordings.find_pulses import find_pulses
 
     wanted = {key: settings[key] for key in ("threshold_sigma", "reject_spikes") if key in settings}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AssumptionWarning)  # the fit has given it
-        pulses = find_pulses(signal, photometer, **wanted)
+        pulses = find_pulses(channels.signal, photometer, lightning=channels.lightning, **wanted)
     times = {
         f"{name} (ms)": pulses.height.copy(
             data=[f"{1e3 * t:.3f}" for t in pulses[f"{name}_time_s"].values]
@@ -50,7 +58,7 @@ def _print_one(fit: Any) -> None:
         "background": f"{v['background']:.4g} {fit.background.units}",
         "photons": f"{v['photons']:.3g} ± {v['photons_std']:.2g} ({kind}, {span})",
     }
-    print_table(None, list(lines.items()))
+    print_table(None, list((lines | recordings.lightning_row(fit)).items()))
 
 
 @click.command("invert")
@@ -72,11 +80,11 @@ def command(files: tuple[Path, ...], **options: Any) -> None:
 
     photometer = shared.make_photometer(dict(options))
 
-    def show(fit: Any, signal: Any) -> None:
-        if signal.ndim == 1 and fit.pulse_count.max() > 1:
-            _print_pulses(signal, photometer, fit.attrs)
+    def show(fit: Any, channels: recordings.Channels) -> None:
+        if channels.signal.ndim == 1 and fit.pulse_count.max() > 1:
+            _print_pulses(channels, photometer, fit.attrs)
         if fit.status.dims:
-            print_cases({name: fit[name] for name in _COLUMNS})
+            print_cases({name: fit[name] for name in _COLUMNS if name in fit})
         else:
             _print_one(fit)
 

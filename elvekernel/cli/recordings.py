@@ -1,6 +1,7 @@
 """What `invert` and `current` share: their options, and the loop over one or many files."""
 
 import glob
+import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -39,6 +40,11 @@ recording_options = shared.together(
     click.option("--threshold-sigma", type=float, help="Significance of a pulse.  [default: 6]"),
     click.option("--reject-spikes/--keep-spikes", default=True, help="One-sample particle hits."),
     shared.absorption_option,
+    click.option(
+        "--lightning/--no-lightning",
+        default=True,
+        help="Fit light of the 337 nm channel's shape too, if the file has that channel.",
+    ),
     click.option("--cosine", is_flag=True, help="Weigh light as a flat detector does."),
     click.option("--progress/--no-progress", default=None, help="[default: on a terminal]"),
     shared.channel_option,
@@ -52,8 +58,28 @@ class Job(NamedTuple):
 
     fit: Callable[..., Any]
     draw: Callable[..., Any]
-    show: Callable[[Any, Any], None]  # the result and the signal of a single file
+    show: Callable[[Any, "Channels"], None]  # the result of a single file, and what was fitted
     columns: Sequence[str]  # of the summary
+
+
+class Channels(NamedTuple):
+    """What was read of one recording."""
+
+    signal: Any
+    lightning: Any  # None if it is not used
+
+
+LIGHTNING_COLUMNS = ("lightning_factor", "lightning_factor_std")
+
+
+def lightning_row(fit: Any) -> dict[str, str]:
+    """The line on the lightning's light in the table of a single fit, if it has one."""
+    if "lightning_factor" not in fit:
+        return {}
+    factor, std = (float(fit[name]) for name in LIGHTNING_COLUMNS)
+    units = "" if fit.lightning_factor.units == "1" else f" {fit.lightning_factor.units}"
+    text = "none: it is dark" if math.isnan(factor) else f"{factor:.3g} ± {std:.2g}{units}"
+    return {"lightning's factor": text}
 
 
 def _expanded(files: Sequence[Path]) -> list[Path]:
@@ -105,7 +131,10 @@ def _rows(file: Path, fit: Any, columns: Sequence[str]) -> list[dict[str, Any]]:
         row |= {name: case[name].item() for name in columns if name in case.data_vars}
         flags = " ".join(str(flag.name).lower() for flag in Flag(int(case["flags"])))
         row |= {"status": Status(row["status"]).name.lower(), "flags": flags}
-        rows.append(row | {"column": fit.attrs.get("input_channel", "")})
+        row["column"] = fit.attrs.get("input_channel", "")
+        if "lightning_channel" in fit.attrs:
+            row["lightning_column"] = fit.attrs["lightning_channel"]
+        rows.append(row)
     return rows
 
 
@@ -138,10 +167,14 @@ class _Fitter:
         self.placed = shared.check_geometry(self.placing)
         self.reading = shared.reader_settings(options, self.photometer)
         self.trusting = options.pop("trust_photometer")
+        # A channel of the same band holds the elve's own light, and would explain it away.
+        self.uses_lightning = options.pop("lightning") and self.photometer.band != "SPS"
         self.settings = shared.given(options) | more
 
-    def fit(self, files: list[Path], output: Path | None, plot: Path | None) -> tuple[Any, Any]:
-        """Read, fit and write one recording. Returns the result and the signal."""
+    def fit(
+        self, files: list[Path], output: Path | None, plot: Path | None
+    ) -> tuple[Any, Channels]:
+        """Read, fit and write one recording."""
         from ..inverse.recordings.diagnosis import failure
         from ..io.signals import read_signal
 
@@ -149,17 +182,32 @@ class _Fitter:
         if self.trusting:
             signal = shared.trusted(signal, self.photometer)
         geometry = shared.make_geometry(dict(self.placing), signal)
+        lightning = self._lightning(files, signal) if self.uses_lightning else None
         try:
-            fit = self.job.fit(signal, geometry, self.photometer, **self.settings)
+            fit = self.job.fit(
+                signal, geometry, self.photometer, lightning=lightning, **self.settings
+            )
             if error := failure(fit, self.settings.get("pulse")):
                 raise error
         except NoPulseError as error:
-            raise NoPulseError(f"{error} The column is {_column(signal)!r}.") from None
+            used = "" if lightning is None else f" {_lightning_used(lightning)}"
+            raise NoPulseError(f"{error} The column is {_column(signal)!r}.{used}") from None
         except InputError:
             self._blame_options(geometry)
             raise
         shared.deliver(fit, output, plot, self.job.draw)
-        return fit, signal
+        return fit, Channels(signal, lightning)
+
+    def _lightning(self, files: list[Path], signal: Any) -> Any:
+        """The files' 337 nm channel, if they have one that covers some of the signal's time."""
+        from ..inverse.recordings.lightning import checked_lightning
+        from ..io.lightning_channel import read_lightning
+
+        try:
+            return checked_lightning(read_lightning(files, signal, self.reading), signal)
+        except InputError as error:
+            warnings.warn(f"The 337 nm channel is not used: {error}", ElveWarning, stacklevel=2)
+            return None
 
     def _blame_options(self, geometry: Any) -> None:
         """Raise if even a flawless, dark record is refused. A fit checks its options first."""
@@ -185,6 +233,13 @@ class _Fitter:
 
 def _column(signal: Any) -> str:
     return str(signal.attrs.get("input_channel", signal.name))
+
+
+def _lightning_used(lightning: Any) -> str:
+    return (
+        f"The lightning's light was fitted with the shape of {_column(lightning)!r}; "
+        "--no-lightning turns that off."
+    )
 
 
 def _fit_many(
@@ -261,9 +316,11 @@ def run(
             check_outputs([target])
         check_picture(plots[0])
         if len(files) == 1:
-            fit, signal = fitter.fit(parts, outputs[0], plots[0])
-            job.show(fit, signal)
-            click.echo(printable(f"The signal is the column {_column(signal)!r}."))
+            fit, channels = fitter.fit(parts, outputs[0], plots[0])
+            job.show(fit, channels)
+            click.echo(printable(f"The signal is the column {_column(channels.signal)!r}."))
+            if channels.lightning is not None:
+                click.echo(printable(_lightning_used(channels.lightning)))
             rows = _rows(files[0], fit, job.columns) if summary else []
         else:
             rows = _fit_many(fitter, list(zip(files, outputs, plots, strict=True)), progress)

@@ -21,6 +21,11 @@ MOST_COUNTS = 1e15
 _GREATEST_SEED = 2**63
 
 
+def dead_samples(channel: Photometer) -> float:
+    """The dead time in samples. N corrected counts have the variance N (1 + N × this)."""
+    return channel.dead_time_s * channel.sample_rate_hz
+
+
 def _draw(
     signal: xr.DataArray,
     level: Parameter,
@@ -53,7 +58,7 @@ def _draw(
     keys = np.zeros(cases.size, np.uint64)
     for part in (np.full(cases.size, seed, np.uint64), *map(cases.flat, places.data_vars.values())):
         mix_keys(keys, part.astype(np.uint64))
-    draw_counts(keys, counts)
+    draw_counts(keys, counts, dead_samples(channel))
     details = signal.attrs | provenance(units=units, noise_seed=seed)
     coords = {
         **signal.coords.variables,
@@ -85,7 +90,10 @@ def add_noise(
     background: Any = 0.0,
     realisations: int | None = None,
 ) -> xr.DataArray:
-    """Add a background and Poisson photon noise to a signal.
+    """Add a background and photon noise to a signal.
+
+    The noise is Poisson. If the photometer has a dead time τ, it is that of counts which were
+    corrected for it: N counts in a sample of length Δ have the variance N (1 + N τ/Δ).
 
     Parameters
     ----------
@@ -97,7 +105,7 @@ def add_noise(
         The same seed gives the same noise. By default one is drawn, and recorded in the attributes.
     peak_counts : float or array_like, optional
         The mean counts of the brightest sample, without background: the paper's *a*. By default the
-        photometer's effective area sets the counts.
+        photometer's effective area sets the counts. The dead time acts on them either way.
     background : float or array_like
         In the signal's units.
     realisations : int, optional

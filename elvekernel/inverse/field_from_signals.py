@@ -18,6 +18,7 @@ from ..catalogue import resolve
 from ..conversion import conversion_factor, one_count
 from ..errors import ElveWarning, InputError
 from ..forward.air import BLIND, applied_transmittance
+from ..forward.noise import dead_samples
 from ..geometry import Geometry
 from ..io.resampling import RESAMPLED
 from ..photometers import Photometer, band_shares
@@ -27,6 +28,7 @@ from .recordings.batch_labels import warn_of_other_geometry, with_labels_of
 from .recordings.clock import on_one_clock, overlap
 from .recordings.counts import check_observer, checked_signal
 from .recordings.diagnosis import FitWarning, caveat, caveats
+from .recordings.flaws import counter_ceiling
 from .source.invert import invert
 
 Lights = list[tuple[xr.DataArray, xr.DataArray | None]]  # each channel's light and its noise
@@ -159,7 +161,9 @@ def _direct(
         std = None
         if channel.effective_area_m2 is not None or "one_count" in signal.coords:
             size = one_count(signal, channel)
-            std = factor * ((mean.clip(min=0) + _LEAST_COUNTS * size) * size) ** 0.5
+            counts, dead = mean.clip(min=0) / size, dead_samples(channel)
+            std = factor * size * (counts * (1 + dead * counts) + _LEAST_COUNTS) ** 0.5
+            signal = signal.where(signal < counter_ceiling(dead) * size)
         signal = signal.drop_vars("one_count", errors="ignore")
         level = _quiet_level(signal, quiet, channel) if level is None else level
         lights.append((factor * (signal - level), std))

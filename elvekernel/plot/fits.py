@@ -40,6 +40,10 @@ def draw_samples(
     dots = {"color": "0.45"} if shared else {"color": colour, "alpha": 0.5}
     signal.plot(time, case.observed, ".", markersize=3, zorder=1, **dots)
     signal.plot(time, case.fitted, color=colour, linewidth=1.3, label=label)
+    if "fitted_lightning" in case:
+        slow = case.fitted_lightning + case.background
+        words = "background and lightning" if colour == "C0" else None
+        signal.plot(time, slow, "--", color=colour, linewidth=1.0, label=words)
     residuals.plot(time, case.residual, ".", color=colour, markersize=3)
 
 

@@ -15,11 +15,12 @@ from ..electrodynamics.stroke import Stroke
 from ..forward.clouds.deck import Deck
 from ..forward.clouds.reflection import reflected_flux
 from ..forward.flux import ThinRings, observe_flux
-from ..forward.noise import MOST_COUNTS
+from ..forward.noise import MOST_COUNTS, dead_samples
 from ..forward.observation import cell_means
 from ..forward.views import DEFAULT_TOLERANCE
 from ..inverse.field_from_signals import unmixing
 from ..inverse.recordings.counts import Records
+from ..inverse.recordings.flaws import saturation_flags, unsaturated
 from ..inverse.source.inversion import Sources, invert_counts
 from ..inverse.source.response import build_model
 from ..inverse.stroke.currents import Currents, StrokeModels, fit_currents
@@ -107,7 +108,7 @@ class _Observation:
         names = (*VIEW, *self.plan.lights.names, *NOISE, "realisation")
         keys = self.plan.grid.keys(names, self.positions, self.plan.seed)
         mix_keys(keys, np.full(keys.size, self.number, np.uint64))
-        draw_counts(keys, counts)
+        draw_counts(keys, counts, dead_samples(self.channel))
         return counts
 
     @cached_property
@@ -118,7 +119,9 @@ class _Observation:
         if self.plan.blind:
             birth, background = np.full((2, size), np.nan)
         gain = self.gain * self.channel.transmittance
-        return Records(self.counts, np.arange(size), gain, birth, background, self.interval)
+        dead = dead_samples(self.channel)
+        counts = unsaturated(self.counts, dead)
+        return Records(counts, np.arange(size), gain, birth, background, self.interval, dead)
 
     @cached_property
     def usable(self) -> NDArray[np.bool_]:
@@ -199,7 +202,7 @@ def _scores(seen: _Observation, fit: Sources) -> Columns:
         "rank": np.where(hanson, summary["parameters"], np.nan),
         "regularisation": np.where(hanson, np.nan, summary["regularisation"]),
         "chi2_reduced": summary["chi2"],
-        "flags": fit.flags,
+        "flags": fit.flags | saturation_flags(seen.counts, seen.records.dead),
         "source": fit.source,
         "source_std": fit.source_std,
         "visible_fraction": fit.visible,

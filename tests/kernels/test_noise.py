@@ -9,7 +9,7 @@ from elvekernel.kernels.recordings.photon_noise import draw_counts, mix_keys
 def test_counts_are_poisson_and_independent(mean):
     keys, counts = np.zeros(1000, np.uint64), np.full((1000, 400), float(mean))
     mix_keys(keys, np.arange(1000, dtype=np.uint64))
-    draw_counts(keys, counts)
+    draw_counts(keys, counts, 0.0)
     law = stats.poisson(mean) if mean < 1e9 else stats.norm(mean, np.sqrt(mean))
     edges = np.unique(law.ppf(np.linspace(1e-4, 1 - 1e-4, 60)))
     expected = np.diff(np.r_[0, law.cdf(edges), 1]) * counts.size

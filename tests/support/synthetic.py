@@ -40,3 +40,22 @@ def score(fit, source):
     miss = (fit.source.values - truth)[..., seen]
     error = np.linalg.norm(miss, axis=-1) / np.linalg.norm(truth[seen])
     return np.median(error), np.mean(np.abs(miss) < fit.source_std.values[..., seen])
+
+
+CLOCK = np.arange(800) * 1e-5
+
+
+def in_counts(values):
+    return xr.DataArray(values, {"time": CLOCK}, attrs={"units": "counts"})
+
+
+def elve_counts(emitter, geometry=GEOMETRY, birth=2.0034e-3):
+    """What ASIM/UV would count of a source or an elve, without noise and background."""
+    signal = ek.observe(emitter, geometry, "ASIM/UV", time=CLOCK - birth)
+    return in_counts(ek.convert_signal(signal, "ASIM/UV", "counts").values)
+
+
+def flash(start=3.5e-3, scale=300e-6):
+    """Lightning as a cloud lets it out, with a peak of one."""
+    age = np.maximum(CLOCK - start, 0) / scale
+    return in_counts(age**2 * np.exp(2 - age) / 4)

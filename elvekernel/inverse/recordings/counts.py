@@ -22,14 +22,15 @@ from ..._identity import (
 )
 from ...conversion import conversion_factor, one_count, signal_unit
 from ...errors import InputError
-from ...forward.noise import MOST_COUNTS
+from ...forward.noise import MOST_COUNTS, dead_samples
 from ...geometry import Geometry, parameters
 from ...io.resampling import RESAMPLED
+from ...kernels.fitting.source import Lightning
 from ...kernels.jit import Floats, Integers
 from ...photometers import Photometer, accepted_share
 from ...status import Flag
 from .clock import clock_ticks, in_seconds
-from .flaws import NEGATIVE_COUNTS, is_clipped, restore_background
+from .flaws import NEGATIVE_COUNTS, counter_ceiling, is_clipped, restore_background
 
 _PHASE_DIGITS = 6  # of a birth in samples, so that rounding does not make it a new phase
 _ORBIT_KM = 40.0  # a low orbit's altitude strays less than this from its nominal value
@@ -46,6 +47,8 @@ class Records(NamedTuple):
     birth: Floats  # NaN where it is to be fitted
     background: Floats  # in counts; NaN where it is to be fitted
     interval: float  # seconds between samples
+    dead: float  # the dead time in samples
+    lightning: Lightning | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class Recording:
     rows: Integers  # (case,)
     start: float
     interval: float
+    dead: float  # the dead time in samples
     time: Floats  # the signal's own, in seconds
     ticks: Integers  # the sample at each of the signal's own times
     one_count: Floats  # (case,) in `units`
@@ -84,7 +88,7 @@ class Recording:
         gain = share / self.flux_per_count(photometer)
         birth = np.round((birth_time_s - self.start) / self.interval, _PHASE_DIGITS)
         level = np.maximum(self.in_counts(background), 0.0)
-        return Records(self.counts, self.rows, gain, birth, level, self.interval)
+        return Records(self.counts, self.rows, gain, birth, level, self.interval, self.dead)
 
 
 def checked_signal(signal: Any, photometer: Photometer, name: str = "signal") -> xr.DataArray:
@@ -109,17 +113,17 @@ def check_observer(signal: xr.DataArray, geometry: Geometry) -> None:
             warnings.warn(message, AssumptionWarning, stacklevel=3)
 
 
-def _mend(counts: Floats, ceilings: Floats) -> tuple[Floats, NDArray[np.int32]]:
+def _mend(counts: Floats, ceilings: Floats, dead: float) -> tuple[Floats, NDArray[np.int32]]:
     """Deal with each row's flaws in place; returns the counts that were added, and the flags."""
     added, flags = np.zeros(len(counts)), np.zeros(len(counts), np.int32)
     highest = np.fmax.reduce(counts, axis=1)
     flat = np.count_nonzero(counts == highest[:, None], axis=1) > 2
     for row in np.flatnonzero(flat | (highest >= ceilings)):
-        if highest[row] >= ceilings[row] or is_clipped(counts[row], highest[row]):
+        if highest[row] >= ceilings[row] or is_clipped(counts[row], highest[row], dead):
             counts[row, counts[row] >= np.fmin(ceilings[row], highest[row])] = np.nan
             flags[row] = Flag.SATURATED
     for row in np.flatnonzero(np.fmin.reduce(counts, axis=1) <= NEGATIVE_COUNTS):
-        added[row] = restore_background(counts[row])
+        added[row] = restore_background(counts[row], dead)
     return added, flags | np.where(added != 0, Flag.BACKGROUND_SUBTRACTED, 0).astype(np.int32)
 
 
@@ -144,13 +148,20 @@ def record(
     counts = np.full((len(values), samples), np.nan)
     where = ticks if samples > ticks.size else slice(None)
     counts[:, where] = np.where(is_fill(values), np.nan, values) / sizes[:, None]
-    added, flags = _mend(counts, ceiling * _JUST_UNDER / sizes)
+    dead, greatest = dead_samples(photometer), np.fmax.reduce(counts, axis=1)
+    ceilings = np.fmin(ceiling * _JUST_UNDER / sizes, counter_ceiling(dead))
+    added, flags = _mend(counts, ceilings, dead)
     if photometer.band != "LBH":
         flags |= int(Flag.LIGHTNING_CHANNEL)
     if RESAMPLED in signal.attrs:
         flags |= int(Flag.RESAMPLED)
     highest = np.fmax.reduce(counts, axis=1)
     usable = highest < MOST_COUNTS
+    if not cases.dims and np.isnan(highest[0]) and greatest[0] >= counter_ceiling(dead):
+        raise InputError(
+            f"The signal reaches {greatest[0]:.3g} counts a sample, and all of it saturates a "
+            f"counter with dead_time_s={photometer.dead_time_s:g}. Check its values and units."
+        )
     if not cases.dims and not usable[0]:
         raise InputError(
             f"The signal's greatest value is {highest[0]:.3g} counts a sample, which no photometer "
@@ -162,6 +173,7 @@ def record(
         rows,
         start,
         interval,
+        dead,
         time,
         ticks,
         size,

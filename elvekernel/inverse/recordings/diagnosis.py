@@ -25,6 +25,17 @@ _CAVEATS = {
         "light goes on after the ring has left the field. A halo or a second stroke may add to "
         "the late source, or the offset is larger than assumed"
     ),
+    Flag.SLOW_TAIL: (
+        "there is light too late for an elve, which may have inflated the photons or the current. "
+        "If it follows the lightning, give that channel as lightning="
+    ),
+    Flag.TOO_SLOW: (
+        "much of the light is too slow for an elve, so this may be the lightning's light and the "
+        "current may mean nothing"
+    ),
+    Flag.LIGHTNING_GAPS: (
+        "the lightning's record lacks a part of the fitted time, where it was taken to be dark"
+    ),
     Flag.SATURATED: "saturated samples were left out, so the peak rests on its flanks",
     Flag.BACKGROUND_SUBTRACTED: (
         "the signal has negative samples. Its background was subtracted, and is estimated from "
@@ -81,9 +92,10 @@ def failure(fit: xr.Dataset, pulse: int | None) -> InputError | None:
                 "No pulse was found where birth_time_s puts the light, though the record has "
                 f"{found}. Give the birth on the record's clock, or leave it out to have it fitted."
             )
+        slow = " and light of the lightning's shape" if "lightning_factor" in fit else ""
         return NoPulseError(
-            f"No pulse was found: nothing stands {threshold:g}σ above the background. Check the "
-            "channel, its units and the effective area, or lower threshold_sigma."
+            f"No pulse was found: nothing stands {threshold:g}σ above the background{slow}. Check "
+            "the channel, its units and the effective area, or lower threshold_sigma."
         )
     if (status == Status.ABSORBED).any():
         return InputError(

@@ -9,6 +9,7 @@ from ...catalogue import resolve
 from ...kernels.recordings.pulse_search import PULSE, PulseOptions, screen
 from ...photometers import Photometer, attributes
 from .counts import checked_signal, inherited, record
+from .lightning import checked_lightning, light_of, template_of
 
 DEFAULT_THRESHOLD = 6.0
 
@@ -26,10 +27,11 @@ def find_pulses(
     *,
     threshold_sigma: float = DEFAULT_THRESHOLD,
     reject_spikes: bool = True,
+    lightning: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """The pulses along `pulse`, in order of time; in a batch, shorter lists end in NaN.
 
-    A pulse is a run of samples whose excess over the local background has a Poisson significance
+    A pulse is a run of samples whose excess over the local background has a significance
     of at least `threshold_sigma`.
 
     Parameters
@@ -42,6 +44,8 @@ def find_pulses(
         The least significance of a pulse.
     reject_spikes
         Leave out one-sample particle hits.
+    lightning
+        Another channel of the same event, as for `invert`. Light of its shape is no pulse.
 
     Returns
     -------
@@ -51,13 +55,14 @@ def find_pulses(
     """
     channel = resolve(photometer)
     signal = checked_signal(signal, channel)
-    cases = Cases({}, signal)
+    lightning = checked_lightning(lightning, signal)
+    cases = Cases({}, signal, *([] if lightning is None else [lightning]))
     options = pulse_options(threshold_sigma, None, reject_spikes)
     data = record(signal, channel, cases)
-    found = {
-        case: screen(data.counts[data.rows[case]], data.interval, options)[2]
-        for case in np.flatnonzero(data.usable)
-    }
+    template, found = template_of(lightning, cases, data, options), {}
+    for case in np.flatnonzero(data.usable):
+        counts, slow = data.counts[data.rows[case]], light_of(template and template.light, case)[1]
+        found[case] = screen(counts, slow, data.interval, data.dead, options)[2]
     table = np.full((cases.size, max(map(len, found.values()), default=0)), np.nan, PULSE)
     for case, rows in found.items():
         table[case, : len(rows)] = rows

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from ..._core.checks import within_memory
 from ...kernels.fitting.hanson import Spectra, refit_records
+from ...kernels.fitting.slow_tail import measure_tails
 from ...kernels.fitting.source import Fits, fit_records
 from ...kernels.fitting.summary import NOT_CONVERGED, TOO_FEW_SPLINES, blank_summaries
 from ...kernels.jit import Floats, Table
 from ...status import Flag, Status
 from ..recordings.counts import Records
 from ..recordings.fitted_samples import Windows
+from ..recordings.lightning import selected
 from ..recordings.verdict import flags_of, statuses
 from .response import Model
 from .settings import Settings
@@ -44,11 +46,11 @@ class Sources:
         return cls(*verdict, blank_summaries(cases), source, std, visible, values, picard)
 
 
-def _refit_by_hanson(model: Model, fits: Fits, rule: int) -> Spectra:
+def _refit_by_hanson(model: Model, fits: Fits, dead: float, rule: int) -> Spectra:
     values, picard = np.full((2, *fits.source.shape), np.nan)
     spectra = Spectra(values, picard, np.zeros(len(values)))
     fitted = fits.summary["outcome"].copy()
-    refit_records(model.on_splines(len(model.cells))[0], fits, rule, spectra)
+    refit_records(model.on_splines(len(model.cells))[0], fits, dead, rule, spectra)
     failed = fits.summary["outcome"] != fitted
     fits.summary[failed] = blank_summaries(1)
     fits.summary["outcome"][failed] = NOT_CONVERGED
@@ -59,20 +61,20 @@ def _refit_by_hanson(model: Model, fits: Fits, rule: int) -> Spectra:
 
 def _fit_by_likelihood(model: Model, records: Records, settings: Settings, members: Any) -> Fits:
     """On splines; and again on the cells, for the records that ask for more."""
-    fits, wanted, end = (
-        model.empty_fits(members.size),
-        np.arange(members.size),
-        settings.photons_end,
-    )
+    templates, lightning = int(records.lightning is not None), selected(records.lightning, members)
+    fits = model.empty_fits(members.size, templates)
+    wanted, end = np.arange(members.size), settings.photons_end
     counted = -1 if end is None else max(end - model.cells.start, 0)
-    for size in (SPLINES, len(model.cells)):
+    for size in (SPLINES - templates, len(model.cells)):
         fit_records(
             records.counts,
             records.rows[members],
+            records.dead,
+            lightning,
             records.birth[members],
             records.background[members],
             wanted,
-            *model.on_splines(size),
+            *model.on_splines(size, templates),
             settings.pulses,
             (settings.log_smoothing, counted),
             fits,
@@ -94,11 +96,13 @@ def invert_counts(
         out.status[members] = Status.NOT_IN_VIEW
         return
     cells, fits = model.cells, _fit_by_likelihood(model, records, settings, members)
+    light, steps = model.whole_light / model.scale, (model.cell_width, model.interval)
+    measure_tails(fits.source, fits.visible, light, *steps, records.dead, fits.summary)
     # Those of the Poisson fit: "hanson" chooses its rank to bring χ² to one.
     out.flags[members] = flags_of(fits.summary)
     rate = 1.0 / (records.gain[members] * model.scale)  # photons/s for a unit of the unknowns
     if settings.hanson:
-        spectra = _refit_by_hanson(model, fits, settings.rank_rule)
+        spectra = _refit_by_hanson(model, fits, records.dead, settings.rank_rule)
         out.flags[members[spectra.by_gcv > 0]] |= int(Flag.RANK_BY_GCV)
         out.singular_values[members, : len(cells)] = spectra.singular_values / rate[:, None]
         out.picard[members, : len(cells)] = spectra.picard
@@ -112,4 +116,4 @@ def invert_counts(
     out.source_std[seen] = fits.source_std * rate[:, None]
     out.visible[members[status <= Status.POOR_FIT]] = 0.0
     out.visible[seen] = fits.visible
-    out.windows.append(Windows(members, fits.fitted, fits.used))
+    out.windows.append(Windows(members, fits.fitted, fits.used, fits.slow))

@@ -23,6 +23,7 @@ from ..recordings.clock import birth_in_seconds
 from ..recordings.counts import check_observer, checked_signal, inherited, known_values, record
 from ..recordings.diagnosis import report
 from ..recordings.find_pulses import DEFAULT_THRESHOLD, pulse_options
+from ..recordings.lightning import checked_lightning, lightning_details, template_of
 from .inversion import Sources, invert_counts
 from .response import DEFAULT_DURATION, Cells, build_model
 from .results import source_dataset
@@ -34,6 +35,7 @@ def _invert(
     geometry: Geometry,
     birth_time_s: Any,
     background: Any,
+    lightning: xr.DataArray | None,
     *,
     channel: Photometer,
     settings: Settings,
@@ -42,9 +44,12 @@ def _invert(
 ) -> xr.Dataset:
     """With `last_cell`, the result's axes do not depend on the cases or their data."""
     birth, level, labelled = known_values(signal, channel, birth_time_s, background)
+    labelled += [] if lightning is None else [lightning]
     cases, cells = Cases(parameters(geometry), signal, *labelled), settings.cells
     data, whole_band = record(signal, channel, cases, details["saturation"]), details["whole_band"]
     records = data.records(channel, cases.flat(birth), cases.flat(level), whole_band)
+    template = template_of(lightning, cases, data, settings.pulses)
+    records = records._replace(lightning=template.light) if template else records
     phases = np.round(records.birth % 1.0, 6)  # cases that share one share a model
     rates = decay_rates(channel, cases.flat(geometry.elve_altitude_km), details["quenching"])
     field = Field.of(channel, details["cosine"], details["absorption"])
@@ -56,16 +61,24 @@ def _invert(
             fits.status[members] = Status.ABSORBED
             continue
         rate, phase = rates[members[0]], phases[members[0]]
-        model = build_model(view, cells, data.interval, rate, phase, details["tolerance"])
+        model = build_model(
+            view, cells, data.interval, rate, phase, details["tolerance"], lightning=bool(template)
+        )
         if model is None and not cases.dims:
             raise never_in_view(view, cells.size * cells.width, "raise emission_duration_s")
         invert_counts(model, records, settings, members[data.usable[members]], fits)
 
     listed = listed_options(birth_time_s=birth, background=level)
-    fit = source_dataset(cases, data, fits, settings, rates, listed, trim=last_cell is None)
+    fit = source_dataset(
+        cases, data, template, fits, settings, rates, listed, trim=last_cell is None
+    )
     fit["transmittance"] = recorded_transmittance(cases, geometry, channel, details["absorption"])
     fit.attrs = provenance(
-        **details, earth=geometry.earth, **attributes(channel), **inherited(signal)
+        **details,
+        earth=geometry.earth,
+        **attributes(channel),
+        **lightning_details(lightning),
+        **inherited(signal),
     )
     return fit
 
@@ -105,6 +118,7 @@ def invert(
     threshold_sigma: float = DEFAULT_THRESHOLD,
     reject_spikes: bool = True,
     saturation: float | None = None,
+    lightning: xr.DataArray | None = None,
     quenching: bool = True,
     cosine: bool = False,
     absorption: bool = True,
@@ -151,6 +165,9 @@ def invert(
         Leave out particle spikes; see `find_pulses`.
     saturation : float, optional
         Samples this high, in the signal's units, are left out. A flat top always is.
+    lightning : xarray.DataArray, optional
+        Another channel's recording of the same event on the same clock, such as 337 nm. Light of
+        its shape is fitted too, and `lightning_factor` says how much; see docs/recordings.md.
     quenching : bool
         Include the loss of excited molecules by collisions.
     cosine : bool
@@ -177,7 +194,10 @@ def invert(
     channel = resolve(photometer)
     signal = checked_signal(signal, channel)
     birth_time_s = birth_in_seconds(birth_time_s, signal)
-    given = matched(signal, geometry, birth_time_s=birth_time_s, background=background)
+    lightning = checked_lightning(lightning, signal)
+    given = matched(
+        signal, geometry, birth_time_s=birth_time_s, background=background, lightning=lightning
+    )
     geometry = given["geometry"]
     check_observer(signal, geometry)
     warn_of_other_geometry(signal, geometry)

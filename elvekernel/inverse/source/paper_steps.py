@@ -61,7 +61,7 @@ def wiener_deconvolve(
     background : float or array_like
         Subtracted first; in the signal's units.
     variance : xarray.DataArray, optional
-        The expected signal, background included, that sets each sample's Poisson variance. By
+        The expected signal, background included, that sets each sample's variance. By
         default a running mean over three samples.
     altitude_km : float or array_like
         The elve's, which sets the quenching and so the band's decay rate.
@@ -105,6 +105,7 @@ def wiener_deconvolve(
     data = record(signal, channel, cases)
     expected, rows = cases.rows(variance.broadcast_like(signal).sel(time=signal.time), "time")
     expected = np.maximum(data.in_counts(expected[rows]), 0.0)
+    expected *= 1.0 + data.dead * expected  # now their variance
     counts = data.counts[data.rows][:, data.ticks] - data.in_counts(cases.flat(level))[:, None]
     std = np.where(np.isnan(counts), np.nan, np.sqrt(expected + LEAST_VARIANCE))
     held, kept = decay_weights(decay_rates(channel, cases.flat(altitude), quenching), data.interval)

@@ -14,6 +14,7 @@ from ...kernels.ring.geometry import Setting
 from ...status import Status
 from ..recordings.counts import Records
 from ..recordings.find_pulses import DEFAULT_THRESHOLD, pulse_options
+from ..recordings.flaws import saturation_flags, unsaturated
 from .inversion import Sources, invert_counts
 from .response import DEFAULT_DURATION, Cells, build_model
 from .settings import Settings
@@ -46,7 +47,7 @@ def _for_each(name: str, given: Any, records: int) -> Floats:
 
 def _fitted_counts(fits: Sources, samples: int) -> Floats:
     out = np.full((fits.status.size, samples), np.nan)
-    for members, fitted, _ in fits.windows:
+    for members, fitted, *_ in fits.windows:
         for case, row in zip(members, fitted, strict=True):
             if fits.status[case] <= Status.POOR_FIT:
                 fit = fits.summary[case]
@@ -74,6 +75,7 @@ def invert_plain(
     threshold_sigma: float = DEFAULT_THRESHOLD,
     reject_spikes: bool = True,
     tolerance: float = DEFAULT_TOLERANCE,
+    dead_time_s: float = 0.0,
 ) -> SourceFit:
     """Check the arguments, and call `invert_counts`."""
     given = floats("counts", counts)
@@ -96,7 +98,10 @@ def invert_plain(
             "background, and NaN for missing samples."
         )
     gain = np.full(len(rows), area * interval)
-    records = Records(rows, np.arange(len(rows)), gain, birth, level, interval)
+    dead = number("dead_time_s", dead_time_s, 0, interval, "17 ns is 17e-9.") / interval
+    records = Records(
+        unsaturated(rows, dead), np.arange(len(rows)), gain, birth, level, interval, dead
+    )
     phases = np.unique(np.round(birth % 1.0, 6))
     phase = phases[0] if phases.size == 1 else math.nan
     view = View(setting)
@@ -117,7 +122,7 @@ def invert_plain(
         fit["background"].copy(),
         fit["chi2"].copy(),
         fits.status,
-        fits.flags,
+        fits.flags | saturation_flags(rows, dead),
     )
     columns = [column[0] for column in columns] if given.ndim == 1 else columns
     return SourceFit(cells.width * np.arange(size + 1), *columns)

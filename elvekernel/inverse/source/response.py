@@ -22,6 +22,7 @@ MOST_CELLS = 1024
 # The window ends this long after the ring's last light. Later samples say nothing of the source,
 # and are only checked for an afterglow.
 _LIFETIMES = 3.0
+_LIGHTNING_ALONE = 1e-3  # more of the window, which tells the lightning's light from a late source
 _BIRTH_STEP = 2.5e-6  # between tabulated birth times; the fit interpolates between them
 
 
@@ -73,10 +74,13 @@ class Model(NamedTuple):
     scale: float  # the kernel in m-2 is this times a response's table
     window: int  # the most samples that a fit spans
 
-    def on_splines(self, size: int) -> tuple[Response, Basis]:
-        """For a fit of this many splines. As many as there are cells stand for the cells."""
+    def on_splines(self, size: int, templates: int = 0) -> tuple[Response, Basis]:
+        """For a fit of this many splines. As many as there are cells stand for the cells.
+
+        The table leaves a column free for each of the `templates` that are fitted too.
+        """
         basis = make_basis(self.cells, self.cell_width, size)
-        table = np.empty((len(self.matrix), columns_for(basis.size)), np.float32)
+        table = np.empty((len(self.matrix), columns_for(basis.size + templates)), np.float32)
         tabulate(self.matrix, basis, self.scale, table)
         first_rows = (table > 0).argmax(axis=0).reshape(-1, TILE).min(axis=1)
         delays = self.stride, self.lead, self.first_light, self.last_sample
@@ -91,18 +95,26 @@ class Model(NamedTuple):
         )
         return response, basis
 
-    def empty_fits(self, records: int) -> Fits:
+    def empty_fits(self, records: int, templates: int) -> Fits:
         """Room for the results of this many records."""
         source, std, visible = np.full((3, records, len(self.cells)), np.nan)
         fitted, used = np.full((2, records, self.window), np.nan)
-        return Fits(blank_summaries(records), source, std, visible, fitted, used)
+        slow = np.full((records, templates * self.window), np.nan)
+        return Fits(blank_summaries(records), source, std, visible, fitted, used, slow)
 
 
 def build_model(
-    view: View, cells: Cells, interval: float, decay_rate: float, phase: float, tolerance: float
+    view: View,
+    cells: Cells,
+    interval: float,
+    decay_rate: float,
+    phase: float,
+    tolerance: float,
+    *,
+    lightning: bool = False,
 ) -> Model | None:
     """The model for a birth `phase` samples after a sample's centre, or for any birth if that is
-    NaN. None if the ring is never in view."""
+    NaN. None if the ring is never in view. For a fit with `lightning`, its window is longer."""
     seen = cells.in_view(view)
     if not seen:
         return None
@@ -111,6 +123,8 @@ def build_model(
     if not latest > earliest:
         return None
     last = latest + min(_LIFETIMES / decay_rate, 2e-3) / interval + 2.0
+    if lightning:
+        last += _LIGHTNING_ALONE / interval
     if math.isnan(phase):
         # The first row's exposure ends at first light, so that no step straddles that kink.
         lead, stride = earliest - 0.5, min(math.ceil(interval / _BIRTH_STEP - 1e-9), 64)

@@ -14,6 +14,7 @@ from ...status import Flag, Status, flag_attributes, status_attributes
 from ..recordings.batch_labels import fit_dataset
 from ..recordings.counts import Recording
 from ..recordings.fitted_samples import samples_on_time
+from ..recordings.lightning import Template
 from .inversion import Sources
 from .paper_steps import decay_weights
 from .settings import Settings
@@ -71,6 +72,7 @@ def _flags_of_total(fits: Sources, settings: Settings) -> NDArray[np.int32]:
 def source_dataset(
     cases: Cases,
     data: Recording,
+    template: Template | None,
     fits: Sources,
     settings: Settings,
     rates: Floats,
@@ -79,7 +81,7 @@ def source_dataset(
 ) -> xr.Dataset:
     """`rates` are those of the decay. With `trim`, the time axis spans only the fitted windows."""
     label, width = cases.label, settings.cells.width
-    span, on_time = samples_on_time(cases, data, fits.summary, fits.windows, trim)
+    span, on_time = samples_on_time(cases, data, fits.summary, fits.windows, trim, bool(template))
     emission = _decayed(fits.source, rates, width)
     variables: dict[Hashable, Any] = {
         "source": label(fits.source, "emission_time", units=RATE, decay_removed=1),
@@ -95,6 +97,9 @@ def source_dataset(
     variables |= {name: label(np.array(v), units=units) for name, (v, units) in scalars.items()}
     variables["status"] = label(fits.status, **status_attributes())
     flags = fits.flags | data.flags | _flags_of_total(fits, settings)
+    if template:
+        variables |= template.factors(cases, data, fits.summary)
+        flags |= template.flags(fits.summary)
     variables["flags"] = label(flags, **flag_attributes())
     axes = {
         "time": time_coordinate("time", data.time[span]),

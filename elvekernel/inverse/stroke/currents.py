@@ -21,6 +21,15 @@ from .pulse_fit import Estimate, Pulse
 from .stroke_library import StrokeLibrary
 
 _WIDEST_LOG_STD = 10.0  # keeps the interval of a hopeless fit finite
+_REPORTED = (
+    "birth",
+    "birth_std",
+    "background",
+    "lightning",
+    "lightning_std",
+    "chi2",
+    "chi2_excess",
+)
 
 
 class StrokeModels(NamedTuple):
@@ -107,6 +116,10 @@ def fit_currents(
         out.status[case] = best.status
         if best.fitted is not None and best.status <= Status.POOR_FIT:
             out.summary[case] = pulse.summary
-            for name in ("birth", "birth_std", "background", "chi2", "chi2_excess"):
+            for name in _REPORTED:
                 out.summary[name][case] = getattr(best, name)
-            out.windows.append(Windows(np.array([case]), best.fitted[None], pulse.data[:1, :-1]))
+            out.summary["tail"][case], out.summary["tail_share"][case] = pulse.tail(best)
+            slow = best.lightning * pulse.data[2:, :-1]
+            out.windows.append(
+                Windows(np.array([case]), best.fitted[None], pulse.data[:1, :-1], slow)
+            )

@@ -32,6 +32,7 @@ from ..recordings.counts import (
 )
 from ..recordings.diagnosis import report
 from ..recordings.find_pulses import DEFAULT_THRESHOLD, pulse_options
+from ..recordings.lightning import checked_lightning, lightning_details, template_of
 from .currents import Currents, StrokeModels, fit_currents
 from .offset_profile import default_trials
 from .results import stroke_dataset
@@ -77,6 +78,7 @@ def _fit(
     geometry: Geometry,
     birth_time_s: Any,
     background: Any,
+    lightning: xr.DataArray | None,
     *,
     channel: Photometer,
     models: dict[str, tuple[Stroke, Atmosphere]],
@@ -89,9 +91,12 @@ def _fit(
     trim: bool,
 ) -> xr.Dataset:
     birth, level, labelled = known_values(signal, channel, birth_time_s, background)
+    labelled += [] if lightning is None else [lightning]
     cases = Cases(parameters(geometry), signal, *labelled)
     data = record(signal, channel, cases, saturation)
     records = data.records(channel, cases.flat(birth), cases.flat(level), False)
+    template = template_of(lightning, cases, data, options)
+    records = records._replace(lightning=template.light) if template else records
     shipped, own, *others = (
         StrokeLibrary(stroke, air, channel, progress)
         for stroke, air in [(Stroke(1), Atmosphere()), *models.values()]
@@ -101,7 +106,7 @@ def _fit(
     for view, members in views(cases, geometry, Field.of(channel, cosine, absorption)):
         fit_currents(view, records, libraries, members[data.usable[members]], fits)
     listed = listed_options(birth_time_s=birth, background=level)
-    result = stroke_dataset(cases, data, fits, trials, list(models)[1:], listed, trim)
+    result = stroke_dataset(cases, data, template, fits, trials, list(models)[1:], listed, trim)
     result["transmittance"] = recorded_transmittance(cases, geometry, channel, absorption)
     stroke, air = models["assumed"]
     assumed = describe(stroke, "stroke_") | describe(air)
@@ -115,6 +120,7 @@ def _fit(
             threshold_sigma=options.threshold,
             **assumed,
             **attributes(channel),
+            **lightning_details(lightning),
             **inherited(signal),
         )
     )
@@ -136,6 +142,7 @@ def fit_stroke(
     threshold_sigma: float = DEFAULT_THRESHOLD,
     reject_spikes: bool = True,
     saturation: float | None = None,
+    lightning: xr.DataArray | None = None,
     cosine: bool = False,
     absorption: bool = True,
     progress: bool | None = None,
@@ -180,6 +187,9 @@ def fit_stroke(
         Leave out particle spikes; see `find_pulses`.
     saturation : float, optional
         Samples this high, in the signal's units, are left out. A flat top always is.
+    lightning : xarray.DataArray, optional
+        Another channel's recording of the same event on the same clock, such as 337 nm. Light of
+        its shape is fitted too, and `lightning_factor` says how much; see docs/recordings.md.
     cosine : bool
         Weigh light by the cosine of its angle to a flat detector's normal.
     absorption : bool
@@ -203,7 +213,10 @@ def fit_stroke(
     channel = resolve(photometer)
     signal = checked_signal(signal, channel)
     birth_time_s = birth_in_seconds(birth_time_s, signal)
-    given = matched(signal, geometry, birth_time_s=birth_time_s, background=background)
+    lightning = checked_lightning(lightning, signal)
+    given = matched(
+        signal, geometry, birth_time_s=birth_time_s, background=background, lightning=lightning
+    )
     geometry = given["geometry"]
     check_observer(signal, geometry)
     stroke, air = (

@@ -12,6 +12,7 @@ from ...status import flag_attributes, status_attributes
 from ..recordings.batch_labels import fit_dataset
 from ..recordings.counts import Recording
 from ..recordings.fitted_samples import samples_on_time
+from ..recordings.lightning import Template
 from ..recordings.verdict import flags_of
 from .currents import Currents
 from .offset_profile import TRIAL_POSITIONS
@@ -25,6 +26,7 @@ def _with_interval(cases: Cases, name: str, units: str, values: Floats) -> dict[
 def stroke_dataset(
     cases: Cases,
     data: Recording,
+    template: Template | None,
     fits: Currents,
     trials: Floats | None,
     assumptions: list[str],
@@ -34,7 +36,7 @@ def stroke_dataset(
     """`trials` are the offsets that were tried, and `assumptions` names the alternatives."""
     label, fit = cases.label, fits.summary
     variables: dict[Any, Any] = _with_interval(cases, "peak_current", "kA", fits.current_ka)
-    span, on_time = samples_on_time(cases, data, fit, fits.windows, trim)
+    span, on_time = samples_on_time(cases, data, fit, fits.windows, trim, bool(template))
     axes = {"time": time_coordinate("time", data.time[span])}
     if trials is not None:
         offsets, currents = "trial_offset_km", "trial_current_ka"
@@ -49,6 +51,10 @@ def stroke_dataset(
         others = label(fits.alternative_current_ka, "assumption", units="kA")
         variables["alternative_current_ka"] = others
         axes["assumption"] = xr.Variable("assumption", assumptions)
+    flags = flags_of(fit) | data.flags
+    if template:
+        variables |= template.factors(cases, data, fit)
+        flags |= template.flags(fit)
     variables |= on_time | {
         "birth_time_s": label(data.start + fit["birth"] * data.interval, units="s"),
         "birth_time_std_s": label(fit["birth_std"] * data.interval, units="s"),
@@ -57,7 +63,7 @@ def stroke_dataset(
         "significance": label(fit["significance"].copy(), units="1"),
         "pulse_count": label(np.nan_to_num(fit["pulse_count"]).astype(np.int32), units="1"),
         "status": label(fits.status, **status_attributes()),
-        "flags": label(flags_of(fit) | data.flags, **flag_attributes()),
+        "flags": label(flags, **flag_attributes()),
     }
     if trials is not None:  # the geometry's offset was only where the search began
         del cases.coords["assumed_offset_km" if "offset_km" in cases.dims else "offset_km"]

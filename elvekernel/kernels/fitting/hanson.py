@@ -13,6 +13,7 @@ import numpy as np
 from ..jit import Floats, kernel
 from ..numerics.cholesky import TILE, aligned_zeros, dot, gram, padded
 from ..numerics.eigenvalues import decompose, eigenvectors
+from ..recordings.dead_time import count_variance
 from .poisson import misfit
 from .response_table import Response, fill_rows
 from .source import Fits
@@ -52,18 +53,22 @@ def choose_rank(picard: Floats, remainder: float, expected: float, rule: int) ->
 
 @kernel
 def _normal_equations(
-    rows: Floats, visible: Floats, counts: Floats, mean: Floats, background: float
+    rows: Floats, visible: Floats, counts: Floats, mean: Floats, other: Floats, dead: float
 ) -> tuple[Floats, float]:
-    """Of the weighted cells that are seen, with the data as the last column; and the paper's m."""
+    """Of the weighted cells that are seen, with the data as the last column; and the paper's m.
+
+    `other` is the light that is not the ring's.
+    """
     cells, expected = visible.size, 0.0
     design = aligned_zeros(rows.shape[0], padded(cells + 1))
     for i in range(rows.shape[0]):
         if not math.isnan(counts[i]):
-            weight = 1.0 / math.sqrt(mean[i] + LEAST_VARIANCE)
+            noise = count_variance(mean[i], dead)
+            weight = 1.0 / math.sqrt(noise + LEAST_VARIANCE)
             for j in range(cells):
                 design[i, j] = weight * rows[i, j] * (visible[j] > 0.0)
-            design[i, cells] = weight * (counts[i] - background)
-            expected += mean[i] * weight**2
+            design[i, cells] = weight * (counts[i] - other[i])
+            expected += noise * weight**2
     normal = aligned_zeros(design.shape[1], design.shape[1])
     gram(design, np.zeros(design.shape[1] // TILE, np.int64), rows.shape[0], normal)
     for i in range(cells):
@@ -90,13 +95,17 @@ def _truncate(vectors: Floats, values: Floats, picard: Floats, source: Floats, s
 
 
 @kernel
-def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: int) -> bool:
+def _refit_record(
+    response: Response, fits: Fits, dead: float, rule: int, out: Spectra, k: int
+) -> bool:
     summary, source, cells = fits.summary[k], fits.source[k], fits.source.shape[1]
     size = int(summary["window_stop"] - summary["window_start"])
-    rows, background = np.empty((size, response.table.shape[1])), summary["background"]
+    rows, other = np.empty((size, response.table.shape[1])), np.full(size, summary["background"])
+    for i in range(min(size, fits.slow.shape[1])):
+        other[i] += fits.slow[k, i]
     fill_rows(response, summary["window_start"] - summary["birth"], np.ones(size), rows)
     counts, mean = fits.used[k, :size], fits.fitted[k, :size].copy()
-    normal, expected = _normal_equations(rows, fits.visible[k], counts, mean, background)
+    normal, expected = _normal_equations(rows, fits.visible[k], counts, mean, other, dead)
     remainder, projection = normal[cells, cells], normal[:cells, cells].copy()
     system = decompose(normal, projection)
     order, count = np.empty(cells, np.int64), 0
@@ -120,7 +129,7 @@ def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: in
     for j in range(cells):
         projection[j], picard[j] = 0.0 if math.isnan(source[j]) else source[j], abs(picard[j])
     for i in range(size):
-        fits.fitted[k, i] = dot(projection, rows[i]) + background
+        fits.fitted[k, i] = dot(projection, rows[i]) + other[i]
     if not math.isnan(summary["photons"]):
         total = source[int(summary["first_cell"]) : int(summary["stop_cell"])].sum()
         summary["photons_bias"] = total - summary["photons"]
@@ -128,18 +137,19 @@ def _refit_record(response: Response, fits: Fits, rule: int, out: Spectra, k: in
         summary["photons"], summary["photons_std"] = total, spread
     summary["parameters"] = kept
     summary["chi2"], summary["chi2_excess"] = misfit(
-        counts, fits.fitted[k, :size], mean, LEAST_VARIANCE, float(kept)
+        counts, fits.fitted[k, :size], mean, dead, LEAST_VARIANCE, float(kept)
     )
     return True
 
 
 @kernel
-def refit_records(response: Response, fits: Fits, rule: int, out: Spectra) -> None:
-    """Replace Poisson fits, which supply birth time, background and variance, by truncated SVDs.
+def refit_records(response: Response, fits: Fits, dead: float, rule: int, out: Spectra) -> None:
+    """Replace Poisson fits by truncated SVDs.
 
+    They supply the birth, the background, the lightning's light and the variance.
     The response is that of the cells themselves.
     """
     for k in range(fits.summary.shape[0]):
         summary = fits.summary[k]
-        if summary["outcome"] == FITTED and not _refit_record(response, fits, rule, out, k):
+        if summary["outcome"] == FITTED and not _refit_record(response, fits, dead, rule, out, k):
             summary["outcome"] = NOT_CONVERGED

@@ -8,6 +8,7 @@ import numpy as np
 from ..jit import Floats, kernel, lean
 from ..numerics.cholesky import aligned_zeros, back_substitute
 from ..numerics.integers import plain_int
+from ..recordings.dead_time import count_variance
 from .basis import Basis, on_cells
 from .birth_time import Birth, BirthRange, birth_effect, search_birth, search_step, vertex
 from .normal_equations import (
@@ -83,9 +84,9 @@ def _running_mean(counts: Floats, half_width: int, out: Floats) -> float:
 
 
 @lean
-def _onset(smooth: Floats, half_width: int, rise: int, background: float) -> int:
+def _onset(smooth: Floats, half_width: int, rise: int, background: float, dead: float) -> int:
     """The first sample of a pulse: go back from its rise until the running mean is background."""
-    noise = math.sqrt((background + 0.5) / (2 * half_width + 1))
+    noise = math.sqrt((count_variance(background, dead) + 0.5) / (2 * half_width + 1))
     i = min(rise, smooth.size - 2)
     while i >= 0 and smooth[i] > background + _ONSET_SIGMAS * noise:
         i -= 1
@@ -159,7 +160,8 @@ def choose(
         # At a wrong birth the marginal likelihood takes the misfit for roughness. So the guess
         # from the pulse's onset is first improved under a fixed, loose prior.
         origin = window.start - response.first_light  # the birth that lights the first sample
-        onset = _onset(smooth, half_width, round(allowed.rise - origin), allowed.background)
+        rise = round(allowed.rise - origin)
+        onset = _onset(smooth, half_width, rise, allowed.background, window.dead[0])
         guess = min(max(origin + onset - _ONSET_LAG / interval, allowed.earliest), allowed.latest)
         _even_prior(window, response, basis, system, smooth, guess, matrices[0], variance)
         priors.log_weights[0], step = pilot - _LOOSER, search_step(brightest, interval)

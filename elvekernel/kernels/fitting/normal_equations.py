@@ -1,8 +1,9 @@
 """The weighted least-squares problem of one window of a record.
 
 Times are in samples from the record's first. The columns of the design matrix are the source's
-coefficients, the background and the data; its last row stands for all quiet samples outside the
-window. Vectors of unknowns are as long as a row, and end in zeros.
+coefficients, the background, the lightning's template if there is one, and the data; its last row
+stands for all quiet samples outside the window. Vectors of unknowns are as long as a row, and end
+in zeros.
 """
 
 import math
@@ -21,11 +22,13 @@ from ..numerics.cholesky import (
     multiply,
 )
 from ..numerics.lanes import load, store
+from ..recordings.dead_time import count_variance
 from .response_table import Response, fill_rows
 
 # Added to counts and to their mean in the likelihood. The estimate stays unbiased, and the weight
 # of a sample where no light is expected stays finite.
 COUNT_SHIFT = 0.1
+_RIDGE = 1e-9  # keeps a template that is as steady as the background from making a pivot zero
 
 
 class Window(NamedTuple):
@@ -36,6 +39,8 @@ class Window(NamedTuple):
     quiet_samples: float  # how many the last row stands for
     background: float  # per sample; NaN if it is an unknown
     root_weight: Floats  # (row,)
+    dead: Floats  # (row,) the dead time over the row's duration
+    template: Floats  # (row,) of the lightning's light; empty if none is fitted
 
 
 class Equations(NamedTuple):
@@ -53,23 +58,31 @@ class Equations(NamedTuple):
 
 @kernel
 def make_window(
-    counts: Floats, start: int, stop: int, quiet: tuple[float, float], background: float
+    counts: Floats,
+    start: int,
+    stop: int,
+    quiet: tuple[float, float],
+    background: float,
+    dead: float,
+    template: Floats,
 ) -> Window:
     """Cut the window out; `quiet` is the sum and the number of the quiet samples."""
     data = np.empty(stop - start + 1)
     for i in range(stop - start):
         data[i] = counts[start + i]
     data[-1] = quiet[0] if quiet[1] > 0 and math.isnan(background) else math.nan
-    return Window(start, data, quiet[1], background, np.zeros(data.size))
+    shares = np.full(data.size, dead)
+    shares[-1] /= max(quiet[1], 1.0)
+    return Window(start, data, quiet[1], background, np.zeros(data.size), shares, template)
 
 
 @kernel
-def make_equations(rows: int, columns: int, coefficients: int) -> Equations:
-    """Room for a design matrix of this shape."""
+def make_equations(window: Window, columns: int, coefficients: int) -> Equations:
+    """Room for the window's design matrix."""
     return Equations(
         coefficients,
-        coefficients + 1,
-        aligned_zeros(rows, columns),
+        coefficients + (2 if window.template.size else 1),
+        aligned_zeros(window.counts.size, columns),
         np.zeros(columns // TILE, np.int64),
         aligned_zeros(columns, columns),
         aligned_zeros(columns, columns),
@@ -80,9 +93,9 @@ def make_equations(rows: int, columns: int, coefficients: int) -> Equations:
 
 @lean
 def set_weights(window: Window, mean: Floats) -> None:
-    """Poisson weights for these expected counts."""
+    """The weights for these expected counts."""
     for i in range(mean.size):
-        weight = 1.0 / math.sqrt(mean[i] + COUNT_SHIFT)
+        weight = 1.0 / math.sqrt(count_variance(mean[i] + COUNT_SHIFT, window.dead[i]))
         window.root_weight[i] = 0.0 if math.isnan(window.counts[i]) else weight
 
 
@@ -97,6 +110,8 @@ def fill_design(
         for i in range(last):
             out[i, coefficients] = scale[i]
         out[last, coefficients] = scale[last] * window.quiet_samples
+    for i in range(window.template.size):
+        out[i, coefficients + 1] = scale[i] * window.template[i]
 
 
 @lean
@@ -117,6 +132,8 @@ def build_normal(window: Window, response: Response, birth: float, system: Equat
         normal[j, j] += 1.0 + 1e-10 * normal[j, j]
     if known:
         normal[system.coefficients, system.coefficients] = 1.0
+    if window.template.size:
+        normal[system.unknowns - 1, system.unknowns - 1] *= 1.0 + _RIDGE
 
 
 @lean

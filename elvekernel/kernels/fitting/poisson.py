@@ -8,6 +8,7 @@ import numpy as np
 from ..jit import Floats, kernel, lean
 from ..numerics.cholesky import aligned_zeros, back_substitute, dot, invert_factor, multiply
 from ..numerics.nonnegative import project
+from ..recordings.dead_time import count_variance
 from .marginal_likelihood import Choice
 from .normal_equations import (
     COUNT_SHIFT,
@@ -27,7 +28,7 @@ _TOLERANCE = 1e-3  # the gain in log likelihood that is still on offer at the en
 class Solution(NamedTuple):
     """The fit of one window."""
 
-    x: Floats  # the source's coefficients, then the background
+    x: Floats  # the source's coefficients, the background, and any template's factor
     covariance: Floats  # at a fixed birth time, and without the bounds
     mean: Floats  # (row,) expected counts
     log_weight: float  # of the prior
@@ -45,7 +46,9 @@ def _gradient(
         out[j] *= -weight
     for i in range(mean.size):
         if not math.isnan(window.counts[i]):
-            pull = (window.counts[i] - mean[i]) / (mean[i] + COUNT_SHIFT)
+            pull = (window.counts[i] - mean[i]) / count_variance(
+                mean[i] + COUNT_SHIFT, window.dead[i]
+            )
             for j in range(out.size):
                 out[j] += pull * rows[i, j]
 
@@ -64,6 +67,7 @@ def _step_length(window: Window, mean: Floats, goal: Floats, slope: float, bend:
                 change, now = goal[i] - mean[i], mean[i] + COUNT_SHIFT
                 relative = change / (now + length * change)
                 pull = max(window.counts[i] + COUNT_SHIFT, 0.0) * relative
+                pull /= 1.0 + window.dead[i] * now
                 first -= pull * length * change / now
                 second += pull * relative
         length = min(max(length + first / second, 0.5 * length), 1.0)
@@ -123,7 +127,9 @@ def solve(
 
 
 @lean
-def serial_correlation(counts: Floats, mean: Floats, lags: int, parameters: float) -> float:
+def serial_correlation(
+    counts: Floats, mean: Floats, dead: float, lags: int, parameters: float
+) -> float:
     """By how many standard deviations each residual resembles the `lags` before it.
 
     Missed structure is smooth in the signal, so this finds it where χ² would not. A fit takes up
@@ -133,8 +139,9 @@ def serial_correlation(counts: Floats, mean: Floats, lags: int, parameters: floa
     past = past_variance = 0.0
     for i in range(mean.size):
         if not math.isnan(counts[i]):
-            residual = (counts[i] - mean[i]) / math.sqrt(mean[i] + 1.0)
-            share = mean[i] / (mean[i] + 1.0)  # the residual's variance
+            noise = count_variance(mean[i], dead)
+            residual = (counts[i] - mean[i]) / math.sqrt(noise + 1.0)
+            share = noise / (noise + 1.0)  # the residual's variance
             total, variance = total + residual * past, variance + share * past_variance
             past, past_variance = memory * past + residual, memory**2 * past_variance + share
     return total / math.sqrt(variance)
@@ -142,20 +149,21 @@ def serial_correlation(counts: Floats, mean: Floats, lags: int, parameters: floa
 
 @lean
 def misfit(
-    counts: Floats, mean: Floats, level: Floats, shift: float, parameters: float
+    counts: Floats, mean: Floats, level: Floats, dead: float, shift: float, parameters: float
 ) -> tuple[float, float]:
     """Reduced Pearson χ², and by how many of its own standard deviations it exceeds one.
 
-    `level` is each sample's Poisson variance, and `shift` is added to it in the weights. So a
+    `level` sets each sample's variance, and `shift` is added to that in the weights. So a
     sample where hardly any light is expected counts as less than one degree of freedom.
     """
     chi2 = expected = variance = 0.0
     for i in range(mean.size):
         if not math.isnan(counts[i]):
-            weight = 1.0 / (level[i] + shift)
+            noise = count_variance(level[i], dead)
+            weight = 1.0 / (noise + shift)
             chi2 += weight * (counts[i] - mean[i]) ** 2
-            expected += weight * level[i]
-            variance += weight**2 * level[i] * (1.0 + 2.0 * level[i])
+            expected += weight * noise
+            variance += weight**2 * noise * (1.0 + 2.0 * noise)
     freedom = expected - parameters
     if freedom < 1.0:
         return math.nan, 0.0

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..jit import Floats, Integers, Table, kernel
 from ..numerics.integers import plain_int
-from ..recordings.pulse_search import PulseOptions, screen, significance
+from ..recordings.pulse_search import PulseOptions, screen, significance, without
 from ..recordings.pulse_window import (
     BIRTH_SEARCH,
     free_span,
     pick_pulse,
     quiet_counts,
     remove_drift,
+    template_rows,
 )
 from .basis import Basis, on_cells
 from .birth_time import BirthRange
@@ -50,6 +51,15 @@ class Fits(NamedTuple):
     visible: Floats
     fitted: Floats  # (record, sample of the window)
     used: Floats  # the window's counts, with NaN for those left out
+    slow: Floats  # the lightning's part of `fitted`; without columns if there is no template
+
+
+class Lightning(NamedTuple):
+    """The lightning's light in each record. Without any, the rows are empty."""
+
+    template: Floats  # (row, sample) its shape, which is not negative
+    slow: Floats  # (row, sample) a first estimate of its counts, for the search for pulses
+    rows: Integers  # (record,)
 
 
 @kernel
@@ -119,36 +129,45 @@ def _store_summary(
     if math.isnan(window.background):
         summary["background"] = fit.x[column]
         summary["background_std"] = math.sqrt(fit.covariance[column, column])
+    if window.template.size:
+        summary["source_parameters"] -= 1.0
+        summary["lightning"] = fit.x[column + 1]
+        summary["lightning_std"] = math.sqrt(fit.covariance[column + 1, column + 1])
     summary["parameters"] = fit.parameters + (1.0 if choice.birth_std > 0.0 else 0.0)
     summary["chi2"], summary["chi2_excess"] = misfit(
-        window.counts, fit.mean[:-1], fit.mean, COUNT_SHIFT, summary["parameters"]
+        window.counts, fit.mean[:-1], fit.mean, window.dead[0], COUNT_SHIFT, summary["parameters"]
     )
     summary["order"] = choice.order
 
 
 @kernel
-def _needs_more(splines: int, counts: Floats, fit: Solution, interval: float) -> bool:
+def _needs_more(splines: int, window: Window, fit: Solution, interval: float) -> bool:
     """Whether the counts may hold more than the splines can follow."""
     if not fit.converged or fit.parameters > _MOST_FREEDOM * splines:
         return True
     mean, lags = fit.mean[:-1], max(round(_CORRELATION_TIME / interval), 1)
-    excess = misfit(counts, mean, mean, COUNT_SHIFT, fit.parameters)[1]
-    return max(excess, serial_correlation(counts, mean, lags, fit.parameters)) > _MISFIT_SIGMAS
+    counts, dead = window.counts, window.dead[0]
+    excess = misfit(counts, mean, mean, dead, COUNT_SHIFT, fit.parameters)[1]
+    correlation = serial_correlation(counts, mean, dead, lags, fit.parameters)
+    return max(excess, correlation) > _MISFIT_SIGMAS
 
 
 @kernel
-def _afterglow(counts: Floats, start: int, stop: int, background: float, last: float) -> float:
-    """The significance of light in [start, stop) beyond the background and the fit's last value."""
+def _afterglow(counts: Floats, start: int, stop: int, level: float, dead: float) -> float:
+    """The significance of light in [start, stop) beyond a level."""
     total = number = 0.0
     for i in range(start, stop):
         if not math.isnan(counts[i]):
             total, number = total + counts[i], number + 1.0
-    return significance(total, number * (max(background, last) + COUNT_SHIFT))
+    return significance(total, number * (level + COUNT_SHIFT), dead / max(number, 1.0))
 
 
 @kernel
 def _fit_record(
     raw: Floats,
+    dead: float,
+    template: Floats,
+    slow: Floats,
     birth: float,
     background: float,
     response: Response,
@@ -160,7 +179,7 @@ def _fit_record(
 ) -> int:
     """Fit one record, and return the outcome."""
     interval, summary = response.sample_interval, out.summary[record]
-    counts, levels, pulses = screen(raw, interval, options)
+    counts, levels, pulses = screen(raw, slow, interval, dead, options)
     log_smoothing, counted = wishes
     summary["pulse_count"] = pulses.size
     earliest = latest = rise = birth
@@ -184,24 +203,31 @@ def _fit_record(
     if not describe_window(raw, counts, pulses, chosen, start, stop, summary):
         return TOO_FEW_SAMPLES
     known = not math.isnan(background)
-    summary["drift"] = 0.0 if known else remove_drift(counts, pulses, start, stop, interval)
+    summary["drift"] = 0.0
+    if not known:
+        summary["drift"] = remove_drift(counts, slow, pulses, start, stop, interval, dead)
     quiet = quiet_counts(counts, pulses, start, stop, interval)
-    window = make_window(counts, start, stop, quiet, background)
-    system = make_equations(window.counts.size, response.table.shape[1], basis.size)
+    lit = template_rows(template, counts, pulses, start, stop, interval)
+    window = make_window(counts, start, stop, quiet, background, dead, lit)
+    system = make_equations(window, response.table.shape[1], basis.size)
     allowed = BirthRange(earliest, latest, rise, background if known else levels[start])
     choice = choose(window, response, basis, system, allowed)
     fit = solve(window, response, system, choice, choice.log_weight + log_smoothing)
-    if basis.size < basis.first.size and _needs_more(basis.size, window.counts, fit, interval):
+    if basis.size < basis.first.size and _needs_more(basis.size, window, fit, interval):
         return TOO_FEW_SPLINES
     if not fit.converged:
         return NOT_CONVERGED
     _store_summary(window, basis.size, choice, fit, summary)
     _store_cells(window, response, basis, choice, fit, counted, out, record)
     after = min(stop + int(_AFTERGLOW_SPAN / interval), free_until)
-    level = summary["background"] + summary["background_std"]
-    summary["afterglow"] = _afterglow(counts, stop, after, level, fit.mean[-2])
+    factor = summary["lightning"] if lit.size else 0.0
+    last = fit.mean[-2] - (factor * lit[-2] if lit.size else 0.0)
+    level = max(summary["background"] + summary["background_std"], last)
+    summary["afterglow"] = _afterglow(without(counts, template, factor), stop, after, level, dead)
     for i in range(stop - start):
         out.fitted[record, i], out.used[record, i] = fit.mean[i], window.counts[i]
+        if template.size:
+            out.slow[record, i] = factor * template[start + i]
     return FITTED
 
 
@@ -209,6 +235,8 @@ def _fit_record(
 def fit_records(
     counts: Floats,
     rows: Integers,
+    dead: float,
+    lightning: Lightning,
     births: Floats,
     backgrounds: Floats,
     wanted: Integers,
@@ -222,9 +250,21 @@ def fit_records(
 
     A NaN birth or background is estimated. `wishes` holds what is added to the logarithm of the
     prior's weight, and the cell at which the total ends; with -1 it ends where the ring is
-    half out of view.
+    half out of view. `dead` is the dead time in samples.
     """
     for k in wanted:
+        template, slow = lightning.template[lightning.rows[k]], lightning.slow[lightning.rows[k]]
         out.summary[k]["outcome"] = _fit_record(
-            counts[rows[k]], births[k], backgrounds[k], response, basis, options, wishes, out, k
+            counts[rows[k]],
+            dead,
+            template,
+            slow,
+            births[k],
+            backgrounds[k],
+            response,
+            basis,
+            options,
+            wishes,
+            out,
+            k,
         )

@@ -30,6 +30,8 @@ _FIELDS = (
     "birth_std",
     "background",
     "background_std",
+    "lightning",  # the factor of its template
+    "lightning_std",
     "chi2",  # reduced
     "chi2_excess",  # over one, in its own standard deviations
     # The fit of a source
@@ -43,6 +45,8 @@ _FIELDS = (
     "first_cell",
     "stop_cell",
     "afterglow",  # the significance of light after the window
+    "tail",  # the significance of light that is too late for an elve
+    "tail_share",  # and its ratio to the rest
     "doublet",  # 1 if the source has two peaks
 )
 SUMMARY = np.dtype([(name, np.float64) for name in _FIELDS])

@@ -69,11 +69,16 @@ def mix_keys(keys: Any, values: Any) -> None:
 
 
 @kernel
-def draw_counts(keys: Any, means: Floats) -> None:
-    """Replace the means (record, sample) by counts. NaN stays NaN."""
+def draw_counts(keys: Any, means: Floats, dead: float) -> None:
+    """Replace the means (record, sample) by counts. NaN stays NaN.
+
+    With a dead time of `dead` samples, as many are drawn as the counter registers, and each stands
+    for those that it misses too. That gives the mean and the variance of corrected counts.
+    """
     for k in range(means.shape[0]):
         state = keys[k]
         for i in range(means.shape[1]):
             state += _GAMMA
             if means[k, i] > 0.0:
-                means[k, i] = _poisson(_scramble(state), means[k, i])
+                correction = 1.0 + dead * means[k, i]
+                means[k, i] = correction * _poisson(_scramble(state), means[k, i] / correction)

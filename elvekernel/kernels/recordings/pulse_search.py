@@ -1,4 +1,7 @@
-"""Background, particle spikes and pulses in a record of counts, in time linear in its length."""
+"""Background, particle spikes and pulses in a record of counts, in time linear in its length.
+
+`dead` is the dead time in samples, and `slow` the lightning's light in each sample, or empty.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -6,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit import Floats, Table, inline, kernel
+from .dead_time import count_deviance, count_variance
 
 _BLOCK = 100e-6  # over which counts are averaged before outliers are clipped
 _STRETCH = 10e-3  # over which the background is taken to be steady
@@ -30,15 +34,26 @@ class PulseOptions(NamedTuple):
 
 
 @inline
-def significance(counts: float, expected: float) -> float:
-    """The Poisson likelihood ratio of an excess, in Gaussian standard deviations."""
+def significance(counts: float, expected: float, dead: float) -> float:
+    """The likelihood ratio of an excess, in Gaussian standard deviations."""
     if counts <= expected:
         return 0.0
-    return math.sqrt(2.0 * max(counts * math.log(counts / expected) - counts + expected, 0.0))
+    return math.sqrt(max(count_deviance(counts, expected, dead), 0.0))
 
 
 @kernel
-def _clipped_mean(counts: Floats, block: int) -> float:
+def without(counts: Floats, light: Floats, factor: float) -> Floats:
+    """The counts less a multiple of some light; themselves if that is empty."""
+    if light.size == 0:
+        return counts
+    out = np.empty(counts.size)
+    for i in range(out.size):
+        out[i] = counts[i] - factor * light[i]
+    return out
+
+
+@kernel
+def _clipped_mean(counts: Floats, block: int, dead: float) -> float:
     """The mean of the blocks that do not stand out; never quite zero. NaN without samples."""
     blocks = (counts.size + block - 1) // block
     sums, numbers = np.zeros(blocks), np.zeros(blocks)
@@ -53,7 +68,7 @@ def _clipped_mean(counts: Floats, block: int) -> float:
         total = number = 0.0
         for b in range(blocks):
             expected = level * numbers[b]
-            if sums[b] <= expected + 3.0 * math.sqrt(expected) + 1.0:
+            if sums[b] <= expected + 3.0 * math.sqrt(expected * (1.0 + dead * level)) + 1.0:
                 total, number = total + sums[b], number + numbers[b]
         if number == kept:
             break
@@ -64,13 +79,14 @@ def _clipped_mean(counts: Floats, block: int) -> float:
 
 
 @kernel
-def background_levels(counts: Floats, interval: float) -> Floats:
+def background_levels(counts: Floats, interval: float, dead: float) -> Floats:
     """The background under each sample: clipped means of long stretches, joined by lines."""
     stretches = max(int(counts.size * interval / _STRETCH), 1)
     length, block = counts.size / stretches, max(round(_BLOCK / interval), 1)
     levels, out = np.empty(stretches), np.empty(counts.size)
     for s in range(stretches):
-        levels[s] = _clipped_mean(counts[int(s * length) : int((s + 1) * length + 0.5)], block)
+        stretch = counts[int(s * length) : int((s + 1) * length + 0.5)]
+        levels[s] = _clipped_mean(stretch, block, dead)
     if stretches == 1:
         return np.full(counts.size, levels[0])
     for i in range(counts.size):
@@ -83,7 +99,7 @@ def background_levels(counts: Floats, interval: float) -> Floats:
 
 
 @kernel
-def remove_spikes(counts: Floats, levels: Floats, interval: float) -> None:
+def remove_spikes(counts: Floats, levels: Floats, interval: float, dead: float) -> None:
     """Set to NaN each sample that towers over both neighbours as no sampled flash can."""
     if interval > _SLOWEST_FOR_SPIKES:
         return
@@ -95,7 +111,9 @@ def remove_spikes(counts: Floats, levels: Floats, interval: float) -> None:
         level = levels[i]
         near = max(counts[i - 1], counts[i + 1], level)
         towers = counts[i] - level > ratio * (near - level)
-        if towers and counts[i] > near + _SPIKE_SIGMAS * math.sqrt(near + 1.0):
+        if towers and counts[i] > near + _SPIKE_SIGMAS * math.sqrt(
+            count_variance(near, dead) + 1.0
+        ):
             counts[i] = math.nan
 
 
@@ -122,28 +140,30 @@ def _describe(counts: Floats, levels: Floats, interval: float, pulse: Any) -> No
 
 
 @kernel
-def find_pulses(counts: Floats, levels: Floats, interval: float, threshold: float) -> Table:
+def find_pulses(
+    counts: Floats, levels: Floats, interval: float, dead: float, threshold: float
+) -> Table:
     """A table of the runs whose cumulative excess over the background is significant."""
     table, found = np.empty(4, PULSE), 0
     i, share = 0, interval / 10e-6
     while i < counts.size:
         # An excess counts from half the noise of 10 µs of background, whatever the sample rate.
-        slack = 0.5 * math.sqrt(levels[i] * share) + 0.1 * share
+        slack = 0.5 * math.sqrt(count_variance(levels[i], dead) * share) + 0.1 * share
         if not counts[i] - levels[i] > slack:
             i += 1
             continue
         start = stop = i
-        score = best = total = expected = strongest = 0.0
+        score = best = total = expected = number = strongest = 0.0
         lull = 0.0
         while i < counts.size and score >= 0.0 and lull < _GAP:
             lull += 0.25 * interval if math.isnan(counts[i]) else interval
             if not math.isnan(counts[i]):
                 score += counts[i] - levels[i] - slack
-                total, expected = total + counts[i], expected + levels[i]
+                total, expected, number = total + counts[i], expected + levels[i], number + 1.0
                 if score > best:
                     best, stop, lull = score, i + 1, 0.0
                     if (total - expected) ** 2 > threshold**2 * expected:
-                        strongest = max(strongest, significance(total, expected))
+                        strongest = max(strongest, significance(total, expected, dead / number))
             i += 1
         i = stop
         if strongest < threshold:
@@ -160,9 +180,13 @@ def find_pulses(counts: Floats, levels: Floats, interval: float, threshold: floa
 
 
 @kernel
-def screen(counts: Floats, interval: float, options: PulseOptions) -> tuple[Floats, Floats, Table]:
-    """A copy of the record without spikes, the background under it, and its pulses."""
-    clean, levels = counts.copy(), background_levels(counts, interval)
+def screen(
+    counts: Floats, slow: Floats, interval: float, dead: float, options: PulseOptions
+) -> tuple[Floats, Floats, Table]:
+    """A copy of the record without spikes, the background and slow light, and the pulses above."""
+    clean, levels = counts.copy(), background_levels(without(counts, slow, 1.0), interval, dead)
+    for i in range(slow.size):
+        levels[i] += slow[i]
     if options.reject_spikes:
-        remove_spikes(clean, levels, interval)
-    return clean, levels, find_pulses(clean, levels, interval, options.threshold)
+        remove_spikes(clean, levels, interval, dead)
+    return clean, levels, find_pulses(clean, levels, interval, dead, options.threshold)

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from ..jit import Floats, Table, kernel
+from .dead_time import count_variance
+from .pulse_search import without
 
 BIRTH_SEARCH = 300e-6  # how long before a pulse shows its first light may have come
 _QUIET_SPAN = 3e-3  # on each side of the window, to measure the background in
@@ -67,19 +69,41 @@ def quiet_counts(
 
 
 @kernel
-def remove_drift(counts: Floats, pulses: Table, start: int, stop: int, interval: float) -> float:
+def template_rows(
+    template: Floats, counts: Floats, pulses: Table, start: int, stop: int, interval: float
+) -> Floats:
+    """The lightning's template in the window, and then its sum over the quiet samples.
+
+    Empty if there is no template, or if it is dark in all of the window's samples.
+    """
+    if template.size == 0:
+        return template
+    recorded, rows, lit = np.empty(counts.size), np.empty(stop - start + 1), False
+    for i in range(counts.size):
+        recorded[i] = math.nan if math.isnan(counts[i]) else template[i]
+    for i in range(start, stop):
+        rows[i - start], lit = template[i], lit or recorded[i] > 0.0
+    rows[-1] = quiet_counts(recorded, pulses, start, stop, interval)[0]
+    return rows if lit else rows[:0]
+
+
+@kernel
+def remove_drift(
+    counts: Floats, slow: Floats, pulses: Table, start: int, stop: int, interval: float, dead: float
+) -> float:
     """If the background has a significant slope, level it at its value at `start`, in and around
     the window. Returns that slope per sample, or zero."""
     sums, span = np.zeros(5), int(_DRIFT_SPAN / interval)
-    _add_quiet(counts, pulses, start - span, start, start, interval, sums)
+    rest = without(counts, slow, 1.0)
+    _add_quiet(rest, pulses, start - span, start, start, interval, sums)
     if sums[0] < _LEAST_FOR_DRIFT:
         return 0.0
-    _add_quiet(
-        counts, pulses, stop + int(_QUIET_SPAN / interval), stop + span, start, interval, sums
-    )
+    _add_quiet(rest, pulses, stop + int(_QUIET_SPAN / interval), stop + span, start, interval, sums)
     leverage = sums[2] - sums[1] ** 2 / sums[0]
     slope = (sums[4] - sums[1] * sums[3] / sums[0]) / leverage
-    if slope**2 * leverage < _DRIFT_SIGMAS**2 * (abs(sums[3]) / sums[0] + 0.1):
+    if slope**2 * leverage < _DRIFT_SIGMAS**2 * (
+        count_variance(abs(sums[3]) / sums[0], dead) + 0.1
+    ):
         return 0.0
     for i in range(max(start - span, 0), min(stop + span, counts.size)):
         counts[i] -= slope * (i - start)
