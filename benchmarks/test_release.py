@@ -21,7 +21,7 @@ def kernels(fov, **view):
         place = ek.Geometry(offset, 410, **view)
         calls.append((place, ek.first_light(place).item() + 1e-5 * np.arange(-1.7, 126)))
     options = dict(fov_deg=fov, exposure_s=1e-5, decay_rate_hz=2.08e4)
-    return lambda: [ek.kernel_matrix(*call, edges, **options) for call in calls for _ in range(10)]
+    return lambda: [ek.kernel_matrix(*call, edges, **options).size for call in calls * 10]
 def sweep(offsets, currents, **options):
     return lambda: ek.sweep(
         photometer="ASIM/UV", observer_altitude_km=410, offset_km=np.linspace(0, 300, offsets),

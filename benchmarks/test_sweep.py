@@ -3,6 +3,7 @@ import sys
 import time
 
 import numpy as np
+import pytest
 
 import elvekernel as ek
 from benchmarks.conftest import one_svd, peak_memory, seconds
@@ -71,3 +72,30 @@ def test_two_workers(benchmark, report):
     )
     ours, baseline = benchmark.stats.stats.median, np.median(others)
     report("two threads / two independent processes", ours, baseline, "s", faster=True, least=0.9)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("birth given", {"realisations": 10}),
+        ("blind, sphere", {"blind": True, "background_counts": 6, "earth": "sphere"}),
+        ("forward only", {"outputs": "forward"}),
+        ("forward only, volume", {"outputs": "forward", "emitter": "volume", "earth": "sphere"}),
+    ],
+)
+def test_the_air_and_the_dead_time(name, options, paired, report):
+    common = {
+        "offset_km": np.linspace(0, 300, 10),
+        "observer_altitude_km": 410,
+        "peak_current_ka": np.geomspace(100, 220, 10),
+        "workers": 1,
+        **options,
+    }
+    ideal = ek.photometer("ASIM/UV", dead_time_s=0.0)
+    ours, baseline = paired(
+        lambda: ek.sweep(photometer="ASIM/UV", **common),
+        lambda: ek.sweep(photometer=ideal, absorption=False, **common),
+        12,
+        (1, 1),
+    )
+    report(f"sweep, {name} / without absorption and dead time", ours, baseline, most=1.15)

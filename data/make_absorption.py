@@ -5,6 +5,7 @@ ships in musica (Apache-2.0, copyright the University Corporation for Atmospheri
 """
 
 from importlib.metadata import distribution
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ LOG_COLUMNS = (38.0, 56.0)  # where their series hold, in molecules/cm²
 STRENGTHS_CM2 = np.logspace(-24, -17.5, 27)
 
 
-def write(name: str, notes: list[str], columns: dict[str, Floats], digits: int = 4) -> None:
+def write(name: str, notes: list[str], columns: Mapping[str, Floats], digits: int = 4) -> None:
     """One table, below its notes."""
     lines = [f"# {note}" for note in (*notes, "Made by data/make_absorption.py")]
     header = "\n".join([*lines, ",".join(columns)])

@@ -158,7 +158,8 @@ def rotational_lines(system: System, upper: int, lower: int) -> tuple[Floats, Fl
 
     Electron impact leaves the molecules turning as they did in the ground state.
     """
-    shifts, photons = [], []
+    shifts: list[float] = []
+    photons: list[float] = []
     q = system.lower.orbital - system.upper.orbital
     for j in range(0 if system.upper.spin else system.upper.orbital, MOST_ROTATION):
         population = (2 * j + 1) * np.exp(-X.rotation[0] * j * (j + 1) / THERMAL)

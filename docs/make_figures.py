@@ -118,7 +118,7 @@ def kernel() -> Figure:
     peak = max(float(matrix.max()) for matrix in matrices.values())
     scale = LogNorm(peak / 300, peak / 8)  # the first light would take up most of the colours
     for axes, (title, matrix) in zip(panels, matrices.items(), strict=True):
-        lit = matrix.where(matrix > scale.vmin)
+        lit = matrix.where(matrix > peak / 300)
         mesh = axes.pcolormesh(1e6 * lit.emission_time, 1e3 * time, lit, norm=scale)
         axes.set(title=title, xlabel="emission time $t$ (µs)")
     panels[0].set_ylabel(r"arrival time $\tau$ (ms)")

@@ -33,7 +33,7 @@ def _own_part(signal: xr.DataArray, name: str, value: Any, tried: set[str]) -> A
                 f"has that label {len(places)} times. Give its own value. To try them all on this "
                 f"recording, use signal.drop_vars({dim!r})."
             )
-        value = value.isel({dim: places[0]}, drop=True)
+        value = value.isel({dim: next(iter(places))}, drop=True)
     return value
 
 
