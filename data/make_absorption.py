@@ -4,8 +4,8 @@ Needs `pip install musica pymsis`. The cross sections and the ozone are those th
 ships in musica (Apache-2.0, copyright the University Corporation for Atmospheric Research).
 """
 
-from importlib.metadata import distribution
 from collections.abc import Mapping
+from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np

@@ -65,7 +65,8 @@ def _limits_when_jitted(ring: Any, limits: Any) -> Any:
 
 @public
 def _ring_of(setting: geometry.Setting) -> Ring:
-    ring, (scene, rays), stages = geometry.make_ring(setting), make_scene(setting), np.zeros(0)
+    ring, (scene, rays) = geometry.make_ring(setting), make_scene(setting)
+    stages: Floats = np.zeros(0)
     if not ring.concentric:
         stages = find_stages(scene, rays, stages)
     limits, ever = outline.Limits(scene, rays, stages), np.zeros(2)

@@ -26,14 +26,14 @@ def _own_part(signal: xr.DataArray, name: str, value: Any, tried: set[str]) -> A
         if dim in tried or dim not in signal.coords or signal[dim].ndim:
             continue
         label = signal[dim].values
-        places = np.flatnonzero(value[dim].values == label) if dim in value.coords else ()
+        places = np.flatnonzero(value[dim].values == label if dim in value.coords else False)
         if len(places) != 1:
             raise InputError(
                 f"The signal is the one recording {dim}={label}, but {name} varies along {dim} and "
                 f"has that label {len(places)} times. Give its own value. To try them all on this "
                 f"recording, use signal.drop_vars({dim!r})."
             )
-        value = value.isel({dim: next(iter(places))}, drop=True)
+        value = value.isel({dim: places[0]}, drop=True)
     return value
 
 

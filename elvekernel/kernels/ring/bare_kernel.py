@@ -100,7 +100,7 @@ def fill_bare(
     tolerance = max(0.1 * tolerance, LEAST_WEIGHTED_TOLERANCE if weight.size else 0.0)
     earliest, latest = math.inf, ring.first_arrival
     for cut in range(outline.time.size):
-        for track in range(outline.count[cut]):
+        for track in range(outline.track_count[cut]):
             earliest = min(earliest, outline.tracks[cut, track, ARRIVAL] - _MARGIN)
             latest = max(latest, outline.tracks[cut, track, ARRIVAL] + _MARGIN)
     earliest, described = max(earliest, ring.first_arrival), -LANES
@@ -122,7 +122,7 @@ def fill_bare(
             _add_cells(ring, oval, terms, (tau - ring.reach, math.inf), 0.0, work, row)
             continue
         for cut in range(outline.time.size):
-            for arc in range(outline.count[cut] // 2 if outline.cell[cut] >= 0 else 0):
+            for arc in range(outline.track_count[cut] // 2 if outline.cell[cut] >= 0 else 0):
                 span = _seen_between(ring, limits, outline, cut, arc, tau, space)
                 _add_cells(ring, oval, terms, span, outline.tracks[cut, 2 * arc, HALF], work, row)
     return outline.sound

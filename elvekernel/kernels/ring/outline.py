@@ -34,7 +34,7 @@ class Outline(NamedTuple):
 
     time: Floats  # (cut,)
     cell: Integers  # (cut,) the one that follows the cut; -1 at the end of a stage
-    count: Integers  # (cut,) of the tracks: for each arc the earlier, then the later
+    track_count: Integers  # (cut,) for each arc the earlier, then the later
     tracks: Floats  # (cut, track, 3)
     inset: float  # how far inside a stage its ends are cut
     sound: bool  # False if the view changed within a stage
@@ -168,7 +168,7 @@ def cell_spans(outline: Outline, cells: int) -> tuple[Floats, Floats]:
         earliest[j] = latest[j] = math.nan
     for cut in range(outline.time.size):
         j = outline.cell[cut]
-        for k in range(2 * outline.count[cut] if j >= 0 else 0):
+        for k in range(2 * outline.track_count[cut] if j >= 0 else 0):
             arrival = outline.tracks[cut + k % 2, k // 2, ARRIVAL] / SPEED_OF_LIGHT
             if not earliest[j] <= arrival:
                 earliest[j] = arrival

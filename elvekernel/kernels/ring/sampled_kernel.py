@@ -220,7 +220,7 @@ def _add_outline(ring: Ring, limits: Limits | None, job: _Job, work: Work, band:
         # The ring at the cut ends the cell before it, and begins the one after it.
         t = outline.time[cut]
         near, far = near_and_far(ring, t)
-        for track in range(0, outline.count[cut], 2):
+        for track in range(0, outline.track_count[cut], 2):
             side = tracks[cut, track, HALF]
             passes[0], passes[1] = tracks[cut, track, ARRIVAL], tracks[cut, track + 1, ARRIVAL]
             gains[0] = cell[cut - 1] if cut > first else -1
@@ -235,7 +235,7 @@ def _add_outline(ring: Ring, limits: Limits | None, job: _Job, work: Work, band:
 
         # The stage is complete. Each of its tracks is followed in the order of arrival.
         parts, late = cut - first, outline.time[first] + t > 2.0 * ring.first_emission
-        for track in range(outline.count[cut] if parts else 0):
+        for track in range(outline.track_count[cut] if parts else 0):
             time, side = math.nan, tracks[cut, track, HALF]
             if tracks[cut, track, CAUSE] == WHOLE:
                 if track % 2 or not late:  # it is t_inf, where P is zero
