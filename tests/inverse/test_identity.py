@@ -102,6 +102,7 @@ def test_a_stated_altitude_far_from_the_assumed_one(signal):
 
 @pytest.mark.filterwarnings("ignore:The counts fix too little")
 @pytest.mark.parametrize("method", ["poisson", "hanson"])
+@pytest.mark.filterwarnings("ignore:The counts fix too little")
 def test_an_unnamed_column_of_errors_has_a_low_chi2(signal, method):
     errors = signal.copy(data=np.sqrt(signal * signal.one_count))
     with pytest.warns(ek.ElveWarning, match="far below one"):

@@ -49,10 +49,11 @@ def test_the_basis_is_scipy_s_and_independent(cells):
     ("source", "counts"), [(PULSE, 500), (PULSE, 1e5), (DOUBLE, 5000), (LATE, 500), (LATE, 3000)]
 )
 def test_splines_lose_nothing_against_the_cells(source, counts, monkeypatch):
-    signal = noisy(source, FAR, "ASIM/UV", counts)
-    ours = ek.invert(signal, FAR, "ASIM/UV", birth_time_s=0.0)
+    ideal = ek.photometer("ASIM/UV", dead_time_s=0)  # the real counter saturates at 13,700
+    signal = noisy(source, FAR, ideal, counts)
+    ours = ek.invert(signal, FAR, ideal, birth_time_s=0.0)
     monkeypatch.setattr(inversion, "SPLINES", 1024)
-    cells = ek.invert(signal, FAR, "ASIM/UV", birth_time_s=0.0)
+    cells = ek.invert(signal, FAR, ideal, birth_time_s=0.0)
     errors = [score(fit.isel(emission_time=slice(120)), source)[0] for fit in (ours, cells)]
     assert errors[0] < 1.1 * errors[1]
     np.testing.assert_allclose(ours.photons_std, cells.photons_std, rtol=0.1)

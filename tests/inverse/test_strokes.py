@@ -3,7 +3,8 @@ import pytest
 
 import elvekernel as ek
 from elvekernel.electrodynamics.library import LIBRARY, at_currents, current_at
-from tests.support.synthetic import GEOMETRY, recording
+from tests.support.counter import counted
+from tests.support.synthetic import GEOMETRY, elve_counts, flash, in_counts, recording
 
 pytestmark = pytest.mark.xdist_group("strokes")
 
@@ -30,6 +31,18 @@ def test_the_current_comes_back_within_its_interval(fresh):
     )
     assert fit.birth_time_s.median() == pytest.approx(1.2345e-3, abs=2e-6)
     assert fit.chi2_reduced.median() == pytest.approx(1, abs=0.05)
+
+
+def test_photons_counted_through_the_dead_time_beside_the_lightnings(fresh):
+    blue = ek.add_noise(in_counts(40 * flash().values), "ASIM/337", seed=2, background=2)
+    signal = counted(in_counts(elve_counts(fresh).values + 6 * flash().values + 6.5), 150)
+    fit, true = ek.fit_stroke(signal, GEOMETRY, "ASIM/UV", lightning=blue), fresh.peak_current_ka
+    assert (
+        0.58 < ((fit.peak_current_low_ka < true) & (true < fit.peak_current_high_ka)).mean() < 0.85
+    )
+    assert fit.chi2_reduced.median() == pytest.approx(1, abs=0.05)
+    assert fit.lightning_factor.median() == pytest.approx(0.15, rel=0.1)
+    assert 0.8 < fit.lightning_factor.std() / fit.lightning_factor_std.mean() < 1.2
 
 
 def test_the_offset_too(fresh):

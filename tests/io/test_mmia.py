@@ -116,7 +116,11 @@ def test_one_event_in_several_files(tmp_path, run):
     ]
     np.testing.assert_array_equal(ek.read_signal(paths, "PHOT2"), EXPECTED)
     place = "--stroke-latitude-deg 0.72 --stroke-longitude-deg 90 --earth flat"
-    run("invert a.cdf b.fits --join --photometer ASIM/UV -o fit.nc", place)
+    # These files' 337 nm channel has the UV signal's shape, and so explains all of it.
+    refused = run("invert a.cdf b.fits --join --photometer ASIM/UV", place, status=1).stderr
+    assert "No pulse was found" in refused
+    assert "shape of 'PHOT1_photon_flux'" in refused
+    run("invert a.cdf b.fits --join --photometer ASIM/UV --no-lightning -o fit.nc", place)
     fit = ek.load("fit.nc")
     assert fit.offset_km == pytest.approx(80, abs=0.1)
     assert fit.birth_time_s == pytest.approx(0.082, abs=3e-5)

@@ -13,9 +13,9 @@ _POOR_CHI2, _POOR_SIGMAS = 1.3, 5.0
 _LOW_CHI2 = 0.5  # a χ² is too low if it is under this, and as unlikely to be so by chance
 # Two peaks take a height, a time and a width each. A fit with fewer parameters cannot show them.
 _TWO_PEAKS = 6.0
-# Late light is a slow tail if it is this significant and this share of the rest. With the second
-# share, it is too much of the pulse for that to be an elve with a tail.
-_TAIL_SIGMAS, _TAIL_SHARE, _SLOW_SHARE = 4.0, 0.05, 0.5
+_TAIL_SIGMAS, _TAIL_SHARE = 4.0, 0.05  # late light that is a slow tail, as a share of the rest
+# With this share the pulse may be no elve at all. Doubt is enough, as such pulses are faint.
+_SLOW_SIGMAS, _SLOW_SHARE = 2.0, 0.5
 _STATUS_OF_OUTCOME = np.array(
     [Status.OK, Status.NO_PULSE, Status.TOO_FEW_SAMPLES, Status.NOT_CONVERGED], np.int8
 )
@@ -49,19 +49,19 @@ def statuses(summary: Table) -> NDArray[np.int8]:
 
 def flags_of(summary: Table) -> NDArray[np.int32]:
     """The caveats that the summaries show."""
-    afterglow, late = summary["afterglow"] > _POOR_SIGMAS, summary["tail"] > _TAIL_SIGMAS
+    tail, share = summary["tail"], summary["tail_share"]
     is_stroke = np.isnan(summary["source_parameters"])
     conditions = {
         Flag.SEVERAL_PULSES: summary["pulse_count"] > 1,
         Flag.MISSING_SAMPLES: summary["missing"] > 0,
         Flag.SPIKES_REMOVED: summary["spikes"] > 0,
         Flag.CUT_OFF: summary["cut_off"] > 0,
-        Flag.AFTERGLOW: afterglow,
+        Flag.AFTERGLOW: summary["afterglow"] > _POOR_SIGMAS,
         Flag.DRIFT: np.abs(summary["drift"]) > 0,
         Flag.DOUBLET: summary["doublet"] > 0,
         Flag.LOW_CHI2: is_low(summary),
         Flag.UNRESOLVED: summary["source_parameters"] < _TWO_PEAKS,
-        Flag.SLOW_TAIL: afterglow | (late & (summary["tail_share"] > _TAIL_SHARE)),
-        Flag.TOO_SLOW: is_stroke & late & (summary["tail_share"] > _SLOW_SHARE),
+        Flag.SLOW_TAIL: (tail > _TAIL_SIGMAS) & (share > _TAIL_SHARE),
+        Flag.TOO_SLOW: is_stroke & (tail > _SLOW_SIGMAS) & (share > _SLOW_SHARE),
     }
     return np.array(list(conditions), np.int32) @ np.array(list(conditions.values()), np.int32)

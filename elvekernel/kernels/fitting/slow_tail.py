@@ -1,7 +1,8 @@
 """The light in a fitted source that comes too late for an elve (docs/recordings.md).
 
 An elve's source falls ever faster, or exponentially. So the exponential through its peak and the
-point where it has fallen to a quarter bounds all that follows. A slow tail stands above that.
+point where it has fallen to a quarter bounds all that follows. A slow tail stands above that,
+or goes on after the ring has left.
 """
 
 import math
@@ -49,8 +50,10 @@ def _measure(
     )
     variance = count_variance(late + samples * summary["background"], dead / samples)
     variance += (samples * summary["background_std"]) ** 2
-    summary["tail"] = excess / math.sqrt(variance + 1.0)
-    summary["tail_share"] = excess / max(total - excess, 1.0)
+    summary["tail"] = math.hypot(max(excess, 0.0) / math.sqrt(variance + 1.0), summary["afterglow"])
+    summary["tail_share"] = (max(excess, 0.0) + summary["afterglow_counts"]) / max(
+        total - excess, 1.0
+    )
 
 
 @lean

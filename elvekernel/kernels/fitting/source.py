@@ -153,13 +153,16 @@ def _needs_more(splines: int, window: Window, fit: Solution, interval: float) ->
 
 
 @kernel
-def _afterglow(counts: Floats, start: int, stop: int, level: float, dead: float) -> float:
-    """The significance of light in [start, stop) beyond a level."""
+def _afterglow(
+    counts: Floats, start: int, stop: int, level: float, dead: float
+) -> tuple[float, float]:
+    """The significance of light in [start, stop) beyond a level, and its counts."""
     total = number = 0.0
     for i in range(start, stop):
         if not math.isnan(counts[i]):
             total, number = total + counts[i], number + 1.0
-    return significance(total, number * (level + COUNT_SHIFT), dead / max(number, 1.0))
+    expected = number * (level + COUNT_SHIFT)
+    return significance(total, expected, dead / max(number, 1.0)), max(total - expected, 0.0)
 
 
 @kernel
@@ -223,7 +226,8 @@ def _fit_record(
     factor = summary["lightning"] if lit.size else 0.0
     last = fit.mean[-2] - (factor * lit[-2] if lit.size else 0.0)
     level = max(summary["background"] + summary["background_std"], last)
-    summary["afterglow"] = _afterglow(without(counts, template, factor), stop, after, level, dead)
+    rest = without(counts, template, factor)
+    summary["afterglow"], summary["afterglow_counts"] = _afterglow(rest, stop, after, level, dead)
     for i in range(stop - start):
         out.fitted[record, i], out.used[record, i] = fit.mean[i], window.counts[i]
         if template.size:

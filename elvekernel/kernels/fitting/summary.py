@@ -45,6 +45,7 @@ _FIELDS = (
     "first_cell",
     "stop_cell",
     "afterglow",  # the significance of light after the window
+    "afterglow_counts",
     "tail",  # the significance of light that is too late for an elve
     "tail_share",  # and its ratio to the rest
     "doublet",  # 1 if the source has two peaks
