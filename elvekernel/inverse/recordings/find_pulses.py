@@ -60,8 +60,9 @@ def find_pulses(
     options = pulse_options(threshold_sigma, None, reject_spikes)
     data = record(signal, channel, cases)
     template, found = template_of(lightning, cases, data, options), {}
+    light = template.light if template else None
     for case in np.flatnonzero(data.usable):
-        counts, slow = data.counts[data.rows[case]], light_of(template and template.light, case)[1]
+        counts, slow = data.counts[data.rows[case]], light_of(light, case)[1]
         found[case] = screen(counts, slow, data.interval, data.dead, options)[2]
     table = np.full((cases.size, max(map(len, found.values()), default=0)), np.nan, PULSE)
     for case, rows in found.items():

@@ -40,6 +40,7 @@ class StrokeModels(NamedTuple):
     alternatives: list[StrokeLibrary]
     pulses: PulseOptions
     trial_offsets: Floats | None = None  # in km, if the offset is fitted too
+    tails: bool = False  # whether to measure slow light for the flags, which a sweep does not keep
 
 
 @dataclass
@@ -118,7 +119,8 @@ def fit_currents(
             out.summary[case] = pulse.summary
             for name in _REPORTED:
                 out.summary[name][case] = getattr(best, name)
-            out.summary["tail"][case], out.summary["tail_share"][case] = pulse.tail(best)
+            if models.tails:
+                out.summary["tail"][case], out.summary["tail_share"][case] = pulse.tail(best)
             slow = best.lightning * pulse.data[2:, :-1]
             out.windows.append(
                 Windows(np.array([case]), best.fitted[None], pulse.data[:1, :-1], slow)

@@ -101,7 +101,7 @@ def _fit(
         StrokeLibrary(stroke, air, channel, progress)
         for stroke, air in [(Stroke(1), Atmosphere()), *models.values()]
     )
-    libraries = StrokeModels(shipped, own, others, options, trials)
+    libraries = StrokeModels(shipped, own, others, options, trials, tails=True)
     fits = Currents.blank(cases.size, libraries)
     for view, members in views(cases, geometry, Field.of(channel, cosine, absorption)):
         fit_currents(view, records, libraries, members[data.usable[members]], fits)

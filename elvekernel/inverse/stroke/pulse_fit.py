@@ -146,4 +146,4 @@ class Pulse:
         mean = expected[outside]
         excess = counts[outside].sum() - mean.sum()
         variance = mean @ (1.0 + self.dead * mean) + mean.size**2 * level_variance
-        return excess / math.sqrt(max(variance, 0.0) + 1.0), excess / light
+        return excess / math.sqrt(max(float(variance), 0.0) + 1.0), excess / light
