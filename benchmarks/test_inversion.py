@@ -40,7 +40,8 @@ def test_hanson(batch, paired, report):
     """The baseline is handed the kernel and the variances, which `invert` has to work out."""
 
     def run(method):
-        return ek.invert(batch, GEOMETRY, "ASIM/UV", method=method, **KNOWN)
+        ideal = ek.photometer("ASIM/UV", dead_time_s=0.0)
+        return ek.invert(batch, GEOMETRY, ideal, method=method, absorption=False, **KNOWN)
 
     pilot, fit, one = run("poisson"), run("hanson"), batch.one_count[0].item()
     options = {"fov_deg": 80, "exposure_s": 1e-5, "decay_rate_hz": fit.decay_rate_hz[0].item()}
