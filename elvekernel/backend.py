@@ -1,6 +1,6 @@
 """The ring kernel and the inversion on plain arrays, for other tools (docs/backend.md).
 
-All but `kernel_operator` and `invert` can be called from Python and from `numba.njit` code. They
+All but `through_air`, `kernel_operator` and `invert` can be called from `numba.njit` code too. They
 release the GIL, keep no state and import no xarray. Times are seconds from the ring's birth.
 """
 
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
+from ._backend_checks import check_numbers, check_out, check_switches, vector
 from .errors import NO_CLOSED_FORM, InputError
 from .kernels.constants import SPEED_OF_LIGHT
 from .kernels.jit import Floats, kernel, public
@@ -34,6 +35,7 @@ __all__ = [
     "observe",
     "ring_radius",
     "signal_derivatives",
+    "through_air",
 ]
 _MOST_ENTRIES = 2**29  # 4 GiB
 _EARTH_RADIUS = 6371e3
@@ -64,7 +66,7 @@ def _limits_when_jitted(ring: Any, limits: Any) -> Any:
 
 
 @public
-def _ring_of(setting: geometry.Setting) -> Ring:
+def _ring_of(setting: geometry.Setting, weight: Floats) -> Ring:
     ring, (scene, rays) = geometry.make_ring(setting), make_scene(setting)
     stages: Floats = np.zeros(0)
     if not ring.concentric:
@@ -72,7 +74,7 @@ def _ring_of(setting: geometry.Setting) -> Ring:
     limits, ever = outline.Limits(scene, rays, stages), np.zeros(2)
     ever[1] = 1.0
     earliest = outline.arrival_spans(ring, _limits(ring, limits), ever)[0]
-    return Ring(setting, ring, limits, np.zeros((2, 0)), float(earliest[0]))
+    return Ring(setting, ring, limits, weight, float(earliest[0]))
 
 
 @public
@@ -118,6 +120,9 @@ def make_ring(
     Ring
         An opaque value.
     """
+    check_numbers("offset_km and the altitudes", offset_km, observer_altitude_km, elve_altitude_km)
+    check_numbers("fov_deg (180 for no limit) and fov_height_deg", fov_deg, fov_height_deg)
+    check_switches(cosine, sphere, aim_at_ring)
     if not 0.0 <= offset_km <= 8000.0:
         raise InputError("offset_km is not between 0 and 8000. Give it in km.")
     if not (0.0 <= lightning_altitude_km <= 25.0 and 30.0 <= elve_altitude_km <= 150.0):
@@ -151,7 +156,8 @@ def make_ring(
             math.radians(fov_height_deg),
             math.radians(elevation_deg),
             bool(cosine),
-        )
+        ),
+        np.zeros((2, 0)),
     )
 
 
@@ -200,7 +206,7 @@ def kernel_entry(ring: Ring, time: float, start: float, end: float) -> float:
     if not end >= start or math.isnan(time):
         return math.nan
     start, end = max(start, 0.0), max(end, 0.0)
-    if ring.ring.curvature == 0.0 and ring.ring.concentric:
+    if ring.ring.curvature == 0.0 and ring.ring.concentric and not ring.weight.size:
         times = time * SPEED_OF_LIGHT, start * SPEED_OF_LIGHT, end * SPEED_OF_LIGHT
         return closed_form.flat_entry(ring.ring, *times)
     edges, out = np.full(2, float(start)), np.empty((1, 1))
@@ -210,7 +216,7 @@ def kernel_entry(ring: Ring, time: float, start: float, end: float) -> float:
 
 
 @kernel
-def _checked(
+def _checked_values(
     time: Floats, edges: Floats, exposure: float, rate: float, tolerance: float
 ) -> tuple[Floats, Floats]:
     """Contiguous copies in double precision, with nothing emitted before the birth."""
@@ -220,7 +226,10 @@ def _checked(
         for k in range(1, values.size):
             rising = rising and values[k] > values[k - 1]
         if not rising:
-            raise InputError("time and emission_edges must be finite and increase. Sort them.")
+            raise InputError(
+                "time and emission_edges must be finite and increase. Sort them, and give at least "
+                "one time and two edges."
+            )
     if edges[-1] > 1.0:
         raise InputError("emission_edges reaches past 1 s. Give it in seconds.")
     if not (0.0 <= exposure <= 1.0 and rate >= 1.0 and 1e-13 <= tolerance <= 1e-2):
@@ -230,6 +239,19 @@ def _checked(
     for k in range(edges.size):
         edges[k] = max(edges[k], 0.0)
     return time, edges
+
+
+@public
+def _checked(
+    time: Floats, edges: Floats, exposure: float, rate: float, tolerance: float
+) -> tuple[Floats, Floats, tuple[float, float, float]]:
+    """The times, the edges, and the three options as floats."""
+    check_numbers(
+        "exposure_s, decay_rate_hz (inf for none) and tolerance", exposure, rate, tolerance
+    )
+    options = float(exposure), float(rate), float(tolerance)
+    times, cells = _checked_values(vector("time", time), vector("emission_edges", edges), *options)
+    return times, cells, options
 
 
 @public
@@ -249,6 +271,7 @@ def _band(
 
 @public
 def _check_shape(out: Floats, shape: tuple[int, ...]) -> None:
+    check_out(out)
     if out.shape != shape:
         raise InputError("out has the wrong shape. Give (times, cells), or (times,) for a signal.")
 
@@ -264,8 +287,8 @@ def kernel_matrix(
     out: Floats | None = None,
 ) -> Floats:
     """K (time, cell) in m-2, as `elvekernel.kernel_matrix` gives it, in `out` if there is one."""
-    exposure, rate, tolerance = float(exposure_s), float(decay_rate_hz), float(tolerance)
-    times, edges = _checked(time, emission_edges, exposure, rate, tolerance)
+    times, edges, options = _checked(time, emission_edges, exposure_s, decay_rate_hz, tolerance)
+    exposure, rate, tolerance = options
     if out is None:
         if times.size * edges.size > _MOST_ENTRIES:
             raise InputError("The kernel needs over 4 GiB. Use kernel_operator, or give out.")
@@ -324,14 +347,13 @@ def observe(
     out: Floats | None = None,
 ) -> Floats:
     """K @ source without forming K: photons/(m² s), from photons/s in each cell."""
-    options = float(exposure_s), float(decay_rate_hz), float(tolerance)
-    times, edges = _checked(time, emission_edges, *options)
+    times, edges, options = _checked(time, emission_edges, exposure_s, decay_rate_hz, tolerance)
     if out is None:
         result: Floats = np.zeros(times.size)
     else:
         _check_shape(out, (times.size,))
         result = out
-    _fill_signal(ring, times, edges, source.astype(np.float64), options, result)
+    _fill_signal(ring, times, edges, vector("source", source).astype(np.float64), options, result)
     return result
 
 
@@ -366,23 +388,54 @@ def signal_derivatives(
     -------
     numpy.ndarray
         Of shape (time, 5): by offset_km, observer_altitude_km, elve_altitude_km,
-        lightning_altitude_km, and the time of the ring's birth in seconds.
+        lightning_altitude_km, and the time of the ring's birth in seconds. After `through_air`,
+        the second and the third are NaN.
     """
-    times, edges = _checked(
-        time, emission_edges, float(exposure_s), float(decay_rate_hz), tolerance
-    )
-    options = float(exposure_s), float(decay_rate_hz), max(1e-3 * tolerance, 1e-13)
-    rates, out = source.astype(np.float64), np.zeros((times.size, 5))
+    times, edges, given = _checked(time, emission_edges, exposure_s, decay_rate_hz, tolerance)
+    options = given[0], given[1], max(1e-3 * given[2], 1e-13)
+    rates, out = vector("source", source).astype(np.float64), np.zeros((times.size, 5))
     signal = np.empty(times.size)
     for which in range(5):
-        back = min(_STEP, ring.setting.offset) if which == 0 else _STEP  # an offset is not negative
-        per_unit = (SPEED_OF_LIGHT if which == 4 else 1e3) / (back + _STEP)
-        for step, sign in ((-back, -1.0), (_STEP, 1.0)):
-            moved = ring if which == 4 else _ring_of(_moved(ring.setting, which, step))
+        if ring.weight.size and which in (1, 2):  # the air's table holds for these two altitudes
+            out[:, which] = math.nan
+            continue
+        low = max(-_STEP, geometry.LEAST_OFFSET - ring.setting.offset) if which == 0 else -_STEP
+        high = max(low, 0.0) + _STEP
+        per_unit = (SPEED_OF_LIGHT if which == 4 else 1e3) / (high - low)
+        for step, sign in ((low, -1.0), (high, 1.0)):
+            moved = ring if which == 4 else _ring_of(_moved(ring.setting, which, step), ring.weight)
             shifted = times - (step / SPEED_OF_LIGHT if which == 4 else 0.0)
             _fill_signal(moved, shifted, edges, rates, options, signal)
             out[:, which] += sign * per_unit * signal
     return out
+
+
+def through_air(ring: Ring, photometer: Any) -> Ring:
+    """The same view, with the air's absorption of a channel's light (docs/spectra.md).
+
+    Parameters
+    ----------
+    ring
+        From `make_ring`.
+    photometer
+        A `Photometer` or its name. Only its passband and its bands count, not its field.
+
+    Returns
+    -------
+    Ring
+        For all other functions, in jitted code too.
+    """
+    from .catalogue import resolve
+    from .forward.views import View
+    from .optics.absorption import absorbs
+
+    channel = resolve(photometer)
+    if not absorbs(channel):
+        raise InputError(
+            f"{channel.name} has no passband, or a transmittance of its own. Give one with a "
+            "passband, or multiply by the transmittance yourself."
+        )
+    return ring._replace(weight=View(ring.setting, channel).weight.copy())
 
 
 def kernel_operator(
@@ -396,8 +449,7 @@ def kernel_operator(
     """K as a SciPy LinearOperator with its adjoint. It stores only the band."""
     from .forward.operators import BandOperator, bare_operator
 
-    options = float(exposure_s), float(decay_rate_hz), float(tolerance)
-    times, edges = _checked(np.asarray(time, float), np.asarray(emission_edges, float), *options)
+    times, edges, options = _checked(time, emission_edges, exposure_s, decay_rate_hz, tolerance)
     if options[:2] == (0.0, math.inf):
         return bare_operator(
             lambda t, out: _fill_bare(ring, t, edges, options[2], out), times, edges.size - 1
@@ -416,6 +468,8 @@ def invert(
     **options: Any,
 ) -> "SourceFit":
     """Fit the ring's source to records of counts, as `elvekernel.invert` does.
+
+    The air absorbs nothing unless the ring comes from `through_air`.
 
     Parameters
     ----------
@@ -437,10 +491,14 @@ def invert(
     -------
     SourceFit
         A named tuple of arrays: `emission_edges`, `source`, `source_std`, `visible_fraction`,
-        `fitted`, `photons`, `photons_std`, `birth_time_s`, `birth_time_std_s`, `background`,
-        `chi2_reduced`, `status` and `flags`. Nothing warns, so read the last two.
+        `fitted`, `photons`, `photons_std`, `photons_start_s`, `photons_end_s`, `birth_time_s`,
+        `birth_time_std_s`, `background`, `chi2_reduced`, `status` and `flags`. Nothing warns, so
+        read the last two.
     """
+    from .forward.views import View
     from .inverse.source.plain import invert_plain
 
-    given = ring.setting, counts, sample_rate_hz, effective_area_m2, decay_rate_hz
+    view = View(ring.setting)
+    view.weight = ring.weight
+    given = view, counts, sample_rate_hz, effective_area_m2, decay_rate_hz
     return invert_plain(*given, dead_time_s=dead_time_s, **options)

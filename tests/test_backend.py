@@ -13,7 +13,7 @@ from scipy.sparse.linalg import lsqr
 import elvekernel as ek
 from elvekernel import backend
 from tests.support.oracles import bare_row
-from tests.support.synthetic import GEOMETRY, recording
+from tests.support.synthetic import GEOMETRY, PULSE, recording
 
 TIME, EDGES = 1.09e-3 + 1e-5 * np.arange(80), 2e-5 * np.arange(21)
 SOURCE = np.sin(np.linspace(0.1, 3, 20))
@@ -103,8 +103,8 @@ def test_the_inversion_is_the_labelled_one(known):
     fit = ek.invert(signal, GEOMETRY, "ASIM/UV", **known)
     counts = (signal / signal.one_count).transpose(..., "time").values
     given = 1e5, 1.42e-5, fit.decay_rate_hz[0].item()
-    ring = backend.make_ring(80, 410, fov_deg=80)
-    plain = backend.invert(ring, counts, *given, **known)
+    ring = backend.through_air(backend.make_ring(80, 410, fov_deg=80), "ASIM/UV")
+    plain = backend.invert(ring, counts, *given, dead_time_s=17e-9, **known)
     for name in ("source", "source_std", "photons", "birth_time_s", "chi2_reduced", "status"):
         np.testing.assert_allclose(
             getattr(plain, name), fit[name], rtol=1e-6, atol=1e-9 * np.nanmax(fit[name])
@@ -213,3 +213,53 @@ assert state() == before and not {"xarray", "pandas", "dask"} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_the_air_as_in_the_labelled_functions():
+    ring = backend.through_air(backend.make_ring(80, 410, fov_deg=42.7), "GLIMS/PH1")
+    channel = ek.photometer("GLIMS/PH1", decay_rate_hz=2e4)
+    time, edges = 5e-5 * np.arange(60), 1e-6 * np.arange(1201)
+    labelled = ek.observe(PULSE, GEOMETRY, channel, time=time)
+    signal = backend.observe(ring, time, edges, PULSE.values, 5e-5, 2e4)
+    np.testing.assert_allclose(signal, labelled, atol=1e-6 * signal.max())
+    counts = np.random.default_rng(0).poisson(signal * 1e-6 * 5e-5 + 2)
+    clear = backend.make_ring(80, 410, fov_deg=42.7)
+    seen, emitted = (backend.invert(r, counts, 2e4, 1e-6, 2e4).photons for r in (clear, ring))
+    assert 0.39 < seen / emitted < 0.48
+    slopes = backend.signal_derivatives(ring, time, edges, PULSE.values, 5e-5, 2e4)
+    assert np.isnan(slopes).all(axis=0).tolist() == [False, True, True, False, False]
+
+
+def test_a_partial_total_and_a_birth_after_the_pulse():
+    ring = backend.make_ring(380, 410, fov_deg=80)
+    time = backend.first_light(ring) - 5e-4 + 1e-5 * np.arange(250)
+    flux = backend.observe(ring, time, 1e-6 * np.arange(1201), PULSE.values, 1e-5, 2e4)
+    counts = np.random.default_rng(0).poisson(500 * flux / flux.max() + 5)
+    fit = backend.invert(ring, counts, 1e5, 1e-5, 2e4, birth_time_s=-time[0])
+    assert fit.flags & ek.Flag.PARTIAL_TOTAL
+    assert fit.photons_start_s > 0
+    late = backend.invert(ring, counts, 1e5, 1e-5, 2e4, birth_time_s=6e-4 - time[0])
+    assert late.status == ek.Status.NO_PULSE
+
+
+def test_the_offset_s_derivative_at_the_axis():
+    def slope(offset_km):
+        ring = backend.make_ring(offset_km, 410, fov_deg=40, tilt_deg=20)
+        return backend.signal_derivatives(ring, TIME, EDGES, SOURCE, 1e-5, 2e4)[:, 0]
+
+    np.testing.assert_allclose(slope(0), slope(0.012), atol=0.01 * abs(slope(0.012)).max())
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda _: backend.make_ring(80, 410, sphere="flat"), "True or False"),
+        (lambda _: backend.make_ring(80, 410, fov_deg=(56, 56)), "fov_height_deg"),
+        (lambda ring: backend.observe(ring, 1e-3, EDGES, SOURCE), "one dimension"),
+        (lambda ring: backend.observe(ring, TIME, EDGES, SOURCE, 1e-5, None), "inf for none"),
+        (lambda ring: backend.observe(ring, TIME, EDGES, SOURCE, out=np.zeros(80, int)), "floats"),
+    ],
+)
+def test_slips_from_python(call, words):
+    with pytest.raises(ek.InputError, match=words):
+        call(backend.make_ring(80, 410))

@@ -111,6 +111,10 @@ def invert_counts(
     for name in ("first_cell", "stop_cell"):
         fits.summary[name] += cells.start
     status, seen = statuses(fits.summary), (members, slice(cells.start, cells.stop))
+    # A total that starts late, ends before it was asked to, or is empty (NaN).
+    first, stop = fits.summary["first_cell"], fits.summary["stop_cell"]
+    whole = (first == 0) & (stop >= (settings.photons_end or 0))
+    out.flags[members[(status <= Status.POOR_FIT) & ~whole]] |= int(Flag.PARTIAL_TOTAL)
     out.status[members], out.summary[members] = status, fits.summary
     out.source[seen] = fits.source * rate[:, None]
     out.source_std[seen] = fits.source_std * rate[:, None]

@@ -10,7 +10,6 @@ from ...errors import InputError
 from ...forward.noise import MOST_COUNTS
 from ...forward.views import DEFAULT_TOLERANCE, View, check_tolerance
 from ...kernels.jit import Floats
-from ...kernels.ring.geometry import Setting
 from ...status import Status
 from ..recordings.counts import Records
 from ..recordings.find_pulses import DEFAULT_THRESHOLD, pulse_options
@@ -30,6 +29,8 @@ class SourceFit(NamedTuple):
     fitted: Floats
     photons: Floats
     photons_std: Floats
+    photons_start_s: Floats
+    photons_end_s: Floats
     birth_time_s: Floats
     birth_time_std_s: Floats
     background: Floats
@@ -57,7 +58,7 @@ def _fitted_counts(fits: Sources, samples: int) -> Floats:
 
 
 def invert_plain(
-    setting: Setting,
+    view: View,
     counts: Any,
     sample_rate_hz: float,
     effective_area_m2: float,
@@ -92,9 +93,10 @@ def invert_plain(
     birth = np.round(_for_each("birth_time_s", birth_time_s, len(rows)) / interval, 6)
     level = _for_each("background", background, len(rows))
     usable = ~((rows < 0) | (rows > MOST_COUNTS)).any(axis=1) & ~(level < 0)
+    usable &= ~np.isnan(rows).all(axis=1)
     if not usable.any():
         raise InputError(
-            "counts or background is negative or infinite. Give photon counts with their "
+            "counts or background is negative, infinite or all NaN. Give photon counts with their "
             "background, and NaN for missing samples."
         )
     gain = np.full(len(rows), area * interval)
@@ -104,11 +106,13 @@ def invert_plain(
     )
     phases = np.unique(np.round(birth % 1.0, 6))
     phase = phases[0] if phases.size == 1 else math.nan
-    view = View(setting)
     model = build_model(view, cells, interval, rate, phase, check_tolerance(tolerance))
     size = 1 if model is None else model.cells.stop
     fits = Sources.blank(len(rows), size, settings.hanson, Status.BAD_INPUT)
-    invert_counts(model, records, settings, np.flatnonzero(usable), fits)
+    if view.blinded and model is not None:
+        fits.status[usable] = Status.ABSORBED
+    else:
+        invert_counts(model, records, settings, np.flatnonzero(usable), fits)
     fit = fits.summary
     columns: Any = (
         fits.source,
@@ -117,6 +121,8 @@ def invert_plain(
         _fitted_counts(fits, rows.shape[1]),
         fit["photons"].copy(),
         fit["photons_std"].copy(),
+        fit["first_cell"] * cells.width,
+        fit["stop_cell"] * cells.width,
         fit["birth"] * interval,
         fit["birth_std"] * interval,
         fit["background"].copy(),

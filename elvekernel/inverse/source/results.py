@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from ..._core.labels import Cases, time_coordinate
 from ..._core.units import RATE
 from ...kernels.jit import Floats
-from ...status import Flag, Status, flag_attributes, status_attributes
+from ...status import flag_attributes, status_attributes
 from ..recordings.batch_labels import fit_dataset
 from ..recordings.counts import Recording
 from ..recordings.fitted_samples import samples_on_time
@@ -61,14 +60,6 @@ def _scalars(fits: Sources, data: Recording, settings: Settings) -> dict[str, tu
     return scalars
 
 
-def _flags_of_total(fits: Sources, settings: Settings) -> NDArray[np.int32]:
-    """PARTIAL_TOTAL where a total starts late, ends before it was asked to, or is empty (NaN)."""
-    first, stop = fits.summary["first_cell"], fits.summary["stop_cell"]
-    whole = (first == 0) & (stop >= (settings.photons_end or 0))
-    partial = (fits.status <= Status.POOR_FIT) & ~whole
-    return np.where(partial, Flag.PARTIAL_TOTAL, 0).astype(np.int32)
-
-
 def source_dataset(
     cases: Cases,
     data: Recording,
@@ -96,7 +87,7 @@ def source_dataset(
     scalars = _scalars(fits, data, settings) | {"decay_rate_hz": (rates, "Hz")}
     variables |= {name: label(np.array(v), units=units) for name, (v, units) in scalars.items()}
     variables["status"] = label(fits.status, **status_attributes())
-    flags = fits.flags | data.flags | _flags_of_total(fits, settings)
+    flags = fits.flags | data.flags
     if template:
         variables |= template.factors(cases, data, fits.summary)
         flags |= template.flags(fits.summary)

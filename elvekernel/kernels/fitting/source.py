@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Integers, Table, kernel
+from ..jit import Floats, Integers, Table, inline, kernel
 from ..numerics.integers import plain_int
 from ..recordings.pulse_search import PulseOptions, screen, significance, without
 from ..recordings.pulse_window import (
@@ -165,6 +165,15 @@ def _afterglow(
     return significance(total, expected, dead / max(number, 1.0)), max(total - expected, 0.0)
 
 
+@inline
+def _comes_before(counts: Floats, levels: Floats, pulses: Table, chosen: int, light: float) -> bool:
+    """Whether most of a pulse precedes a ring's first light, so that it is not this ring's."""
+    early = 0.0
+    for i in range(int(pulses[chosen]["start"]), min(int(light) - 1, counts.size)):
+        early += 0.0 if math.isnan(counts[i]) else counts[i] - levels[i]
+    return bool(early > 0.5 * pulses[chosen]["excess"])
+
+
 @kernel
 def _fit_record(
     raw: Floats,
@@ -192,6 +201,8 @@ def _fit_record(
     else:
         light, dark = birth + response.first_light, birth + response.last_sample
         chosen = pick_pulse(pulses, options.pulse, light, dark)
+        if chosen >= 0 and _comes_before(counts, levels, pulses, chosen, light):
+            return NO_PULSE
     if chosen < 0:
         return NO_PULSE
     if math.isnan(birth):
