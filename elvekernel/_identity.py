@@ -17,7 +17,7 @@ from .bands import BANDS
 from .catalogue import photometer_names, resolve
 from .errors import ElveWarning, InputError
 from .geometry import Geometry, parameters
-from .photometers import Photometer
+from .photometers import Photometer, has_own_transmittance
 
 TRUSTED = "trusted_as"  # the attribute that names a photometer to accept whatever else is stated
 Span = tuple[float, float]  # wavelengths in nm
@@ -188,13 +188,35 @@ def check_source_identity(source: xr.DataArray, photometer: Photometer) -> None:
         )
 
 
+def _warn_of_other_passband(signal: xr.DataArray, photometer: Photometer) -> None:
+    edges = [
+        float(x) for x in re.findall(r"\d+\.?\d*", str(signal.attrs.get("photometer_passband")))
+    ]
+    if len(edges) != 2 or photometer.passband is None:
+        return
+    low, high = photometer.passband
+    if not np.allclose(edges, (low, high), rtol=0, atol=_ROUNDED * (high - low)):
+        message = (
+            f"{signal.attrs.get('input_file', 'The signal')} states a passband of {edges[0]:g} to "
+            f"{edges[1]:g} nm, but {low:g} to {high:g} nm is used for {photometer.name}. The "
+            "shares and the absorption follow from it: give passband= (--filter-curve)."
+        )
+        warnings.warn(message, AssumptionWarning, stacklevel=5)
+
+
 def warn_of_other_figures(signal: xr.DataArray, photometer: Photometer) -> None:
-    """Warn if the signal states another transmittance or effective area, and depends on it."""
-    figures = ["transmittance"]
+    """Warn if the signal states another passband, transmittance or effective area, and depends
+    on it."""
+    _warn_of_other_passband(signal, photometer)
+    # Where the air is modelled both times, another transmittance follows from another geometry.
+    through_air = signal.attrs.get("absorption") == 1
+    figures = [] if through_air and not has_own_transmittance(photometer) else ["transmittance"]
     if _unit_base(signal) in _BEHIND_APERTURE:
         figures.append("effective_area_m2")
     for figure in figures:
         stated = signal.attrs.get(f"photometer_{figure}", signal.attrs.get(figure))
+        if figure == "transmittance" and through_air:
+            stated = signal.attrs.get("air_transmittance")
         used = getattr(photometer, figure)
         if not isinstance(stated, float | int | np.number) or used is None:
             continue

@@ -1,10 +1,11 @@
 """The photometers of ISUAL, GLIMS, ASIM and TARANIS, with the source of each figure."""
 
+import warnings
 from dataclasses import fields, replace
 from typing import Any
 
 from ._core.checks import one_of, suggest, whole_number
-from .errors import InputError
+from .errors import ElveWarning, InputError
 from .photometers import Photometer
 
 _TABLE = "Passband, field and sample rate: Pérez-Invernón et al. 2018, table 1, after {}."
@@ -150,7 +151,25 @@ def photometer(name: str, **changes: Any) -> Photometer:
     if changes:
         note = f"{channel.sources} Set by the user: {', '.join(changes)}."
         changes.setdefault("sources", note)
-    return replace(channel, **changes)
+    changed = replace(channel, **changes)
+    return _with_own_passband(channel, changed, changes) if "passband" in changes else changed
+
+
+def _with_own_passband(old: Photometer, new: Photometer, changes: dict[str, Any]) -> Photometer:
+    """A wavelength that stood for the old passband gives way to the new one's middle."""
+    if new.passband is None:
+        return new
+    low, high = new.passband
+    if new.band is not None and not (new.band_shares or {}).get(new.band):
+        message = (
+            f"No light of {new.band} lies in the passband, {low:g} to {high:g} nm. Give it in nm."
+        )
+        warnings.warn(message, ElveWarning, stacklevel=3)
+    if old.wavelength_nm is None or "wavelength_nm" in changes:
+        return new
+    if old.wavelength_nm == 0.5 * sum(old.passband) or not low <= old.wavelength_nm <= high:
+        return replace(new, wavelength_nm=0.5 * (low + high))
+    return new
 
 
 def resolve(channel: Photometer | str) -> Photometer:

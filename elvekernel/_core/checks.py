@@ -52,6 +52,13 @@ def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) ->
     return whole
 
 
+def switch(name: str, value: Any) -> bool:
+    """True or False. Text and lists would count as true whatever they hold."""
+    if value is None or isinstance(value, str) or np.ndim(value):
+        raise InputError(f"{name}={value!r} is not True or False. Give one of them, for all cases.")
+    return bool(value)
+
+
 def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
     """One of the allowed words; the error names the nearest."""
     if isinstance(value, str) and value in allowed:

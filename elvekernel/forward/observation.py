@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.checks import within_memory
+from .._core.checks import switch, within_memory
 from .._core.inputs import files_behind, marked
 from .._core.labels import Cases, along, data_array, provenance, time_coordinate
 from .._core.lazy import blockwise, is_lazy
@@ -269,6 +269,7 @@ def observe(
         The signal. In a batch, a case whose source or geometry holds NaN gives NaN.
     """
     channel, tolerance = resolve(photometer), check_tolerance(tolerance)
+    absorption = switch("absorption", absorption)
     deck = Deck.of({"cloud_albedo": cloud_albedo, "cloud_top_km": cloud_top_km})
     clouds = deck.details() if deck else {}
     if deck:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.checks import one_of
+from .._core.checks import one_of, switch
 from .._core.lazy import is_lazy
 from .._core.tables import air_density
 from .._core.units import FLUX
@@ -241,6 +241,7 @@ def field_from_signals(
     inverted = one_of("event", event, EVENTS) != "halo"
     names = [str(channel.band) for channel in channels]
     check_options(names, inverted=inverted, pair=pair, event=event, **options)
+    absorption = switch("absorption", absorption)
     if not inverted:
         if inversion:
             raise InputError("A halo is not inverted. Leave the options of the inversion out.")

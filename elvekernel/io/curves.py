@@ -21,10 +21,18 @@ _FIGURES = (
     "effective_area_m2",
     "transmittance",
     "absorption",
+    "air_transmittance",
     "photometer_effective_area_m2",
     "photometer_transmittance",
 )
-_STATEMENTS = ("comment", "photometer", "wavelength", "photometer_band", *_FIGURES)
+_STATEMENTS = (
+    "comment",
+    "photometer",
+    "wavelength",
+    "photometer_band",
+    "photometer_passband",
+    *_FIGURES,
+)
 _RESAMPLE = "resample_hz= (--resample)"
 _JITTER = 0.1  # of a step, that the times of a steady clock stay within
 

@@ -4,6 +4,7 @@ Kernels are serial and release the GIL, so callers may run them from threads, fo
 their own jitted code. ``fastmath`` never includes the flags that would defeat ``isnan``.
 """
 
+import gc
 import hashlib
 import re
 from collections.abc import Callable, Iterator
@@ -89,9 +90,13 @@ def _compiling() -> Iterator[None]:
     with global_compiler_lock:
         before = settings.DISABLE_JIT, _Dispatcher.compiling
         settings.DISABLE_JIT, _Dispatcher.compiling = 0, True
+        collecting = gc.isenabled()
+        gc.disable()  # collecting the compiler's many live objects costs a tenth of its time
         try:
             yield
         finally:
+            if collecting:
+                gc.enable()
             settings.DISABLE_JIT, _Dispatcher.compiling = before
 
 

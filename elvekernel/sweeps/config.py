@@ -8,6 +8,7 @@ from typing import Any
 
 from .._core.checks import suggest
 from ..errors import InputError
+from ..io.filter_curves import read_filter_curve
 from ..io.netcdf import is_netcdf, load
 from ..io.profiles import read_profile, read_waveform
 from ..io.signals import read_source
@@ -90,4 +91,13 @@ def read_config(path: Path) -> tuple[dict[str, Any], list[Path]]:
     for key in {"air_density", "electron_density"} & set(air if isinstance(air, dict) else ()):
         allowed = ("column", "altitude_column", "altitude_units", *layout)
         settings["atmosphere"][key] = read(read_profile, key, settings["atmosphere"][key], allowed)
+
+    def read_passbands(channel: Any) -> None:
+        if isinstance(channel, list):
+            for one in channel:
+                read_passbands(one)
+        elif isinstance(channel, dict) and isinstance(channel.get("passband"), str):
+            channel["passband"] = read(read_filter_curve, "passband", channel["passband"], ())
+
+    read_passbands(settings.get("photometer"))
     return settings, inputs

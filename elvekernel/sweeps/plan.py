@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .. import geometry
-from .._core.checks import number, one_of, whole_number, within_memory
+from .._core.checks import number, one_of, switch, whole_number, within_memory
 from .._core.labels import provenance, time_coordinate
 from .._identity import warn_of_high_orbit
 from ..electrodynamics.atmosphere import Atmosphere
@@ -227,7 +227,7 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
         keywords["outputs"],
         counted=counted,
         methods=methods,
-        blind=bool(keywords["blind"]),
+        blind=keywords["blind"] is not None and switch("blind", keywords["blind"]),
         grouped=grouped,
         halo=lights.is_halo,
     )
@@ -258,8 +258,8 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
     details |= {
         "emitter": emitter,
         "blind": bool(keywords["blind"]),
-        "cosine": bool(keywords["cosine"]),
-        "absorption": bool(keywords["absorption"]),
+        "cosine": keywords["cosine"] is not None and switch("cosine", keywords["cosine"]),
+        "absorption": switch("absorption", keywords["absorption"]),
         "seed": whole_number("seed", keywords["seed"], 0, 2**63 - 1),
         "emission_step_s": cells.width,
         "emission_duration_s": float(duration),

@@ -1,5 +1,7 @@
 """Observing and fitting through the air, against light that a Monte Carlo absorbed."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -127,3 +129,37 @@ def test_a_blinded_channel_gets_a_status():
     )
     assert grid.status.values.ravel().tolist() == [ek.Status.OK, ek.Status.ABSORBED]
     assert grid.transmittance.values.ravel() == pytest.approx([0.32, 0], abs=0.01)
+
+
+def test_a_file_s_transmittance_and_passband_are_checked(run):
+    view = "--photometer ASIM/UV --offset-km 80 --observer-altitude-km 410"
+    Path("curve.csv").write_text("wavelength (nm),response\n150,0\n165,1\n220,0.8\n240,0\n")
+    ek.save(PULSE.rename("source"), "source.nc")
+    run("observe source.nc", view, "--filter-curve curve.csv --peak-counts 1000 -o seen.csv")
+    assert "states a passband" in run("invert seen.csv", view).output
+    share = ek.read_signal("seen.csv").attrs["air_transmittance"]
+    own = f"invert seen.csv {view} --filter-curve curve.csv"
+    assert f"transmittance={share:g}" in run(own, "--transmittance 1").output
+    assert "states" not in run(own, f"--transmittance {share}").output + run(own).output
+
+    Path("sweep.toml").write_text(
+        'photometer = {name = "ASIM/UV", passband = "curve.csv"}\noffset_km = 80\n'
+        'observer_altitude_km = 410\npeak_current_ka = 100\noutputs = "forward"\n'
+    )
+    run("sweep sweep.toml -o sweep.nc")
+    assert ek.load("sweep.nc").transmittance.item() == pytest.approx(share, rel=1e-4)
+
+
+@pytest.mark.parametrize("value", [None, "false", [False]])
+def test_absorption_is_true_or_false(value):
+    with pytest.raises(ek.InputError, match="not True or False"):
+        ek.observe(PULSE, GLIMS, "ASIM/UV", absorption=value)
+    place = {"offset_km": 80, "observer_altitude_km": 410, "peak_current_ka": 100}
+    with pytest.raises(ek.InputError, match="not True or False"):
+        ek.sweep(photometer="ASIM/UV", **place, absorption=value)
+
+
+def test_a_new_passband_brings_its_wavelength():
+    assert ek.photometer("GLIMS/PH4", passband=(600, 650)).wavelength_nm == 625
+    with pytest.warns(ek.ElveWarning, match="No light of LBH"):
+        ek.photometer("ASIM/UV", passband=(1800, 2300))

@@ -147,3 +147,15 @@ def test_the_real_trace(run, reference):
     for number in (1, 2, 3):
         refused = run("current", reference / f"asim/no_pulse_{number}.csv", ASIM, status=1)
         assert "No pulse was found" in refused.stderr
+
+
+@pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")
+def test_a_flawed_template_of_the_real_trace(reference):
+    uv, blue = (ek.read_signal(reference / "asim/uv_pulse.csv", name) for name in ("UV", "337"))
+
+    def invert(template):
+        return ek.invert(uv, ek.Geometry(80, 410), UV, lightning=template)
+
+    gap = abs(blue.time - 0.0372) > 5e-5
+    assert invert(blue.where(gap, -999)).photons == invert(blue.where(gap)).photons
+    assert has(invert(blue.assign_coords(time=blue.time - 0.01)), ek.Flag.SLOW_TAIL)

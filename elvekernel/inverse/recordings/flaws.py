@@ -9,7 +9,7 @@ from ...kernels.jit import Floats
 from ...status import Flag
 
 NEGATIVE_COUNTS = -0.5  # anything higher rounds to a count that a photometer can record
-_FILL_SIGMAS = 10.0  # a sample this far below the rest is a fill value
+FILL_SIGMAS = 10.0  # a sample this far below the rest is a fill value
 _QUIET_SIGMAS = 4.0  # samples this close to the median hold only background
 _PULSE_SIGMAS = 6.0  # a lower maximum is no pulse, and so cannot be a clipped one
 _SIGMA_PER_STEP = 1.05  # normal noise's deviation over the median size of its steps
@@ -46,7 +46,7 @@ def restore_background(counts: Floats, dead: float) -> float:
     steps = np.diff(finite[finite > finite.min()] if finite.size > 2 else finite)
     spread = _SIGMA_PER_STEP * np.median(np.abs(steps)) + 1.0 if steps.size else 1.0
     level = np.median(finite[finite > finite.min()]) if steps.size else finite.min()
-    counts[counts < min(level, 0.0) - _FILL_SIGMAS * spread] = np.nan
+    counts[counts < min(level, 0.0) - FILL_SIGMAS * spread] = np.nan
     finite = counts[~np.isnan(counts)]
     if finite.min() > NEGATIVE_COUNTS:
         return 0.0

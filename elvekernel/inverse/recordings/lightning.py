@@ -22,6 +22,7 @@ from ...kernels.recordings.pulse_search import PulseOptions
 from ...status import Flag
 from .clock import on_one_clock
 from .counts import Recording, readable
+from .flaws import FILL_SIGMAS
 from .slow_light import first_estimate
 
 _SMOOTHING = 20e-6  # a Gaussian's deviation: less than the rise of light that a cloud has scattered
@@ -60,6 +61,16 @@ def lightning_details(lightning: xr.DataArray | None) -> dict[str, str]:
     return {"lightning_channel": readable(str(name))}
 
 
+def _without_fills(values: Floats) -> Floats:
+    """With NaN for fill values, among them negative ones far below the rest, such as -999."""
+    values = np.where(is_fill(values) | np.isinf(values), np.nan, values)
+    rest = values[values > np.fmin.reduce(values)]
+    if (levels := np.unique(rest)).size < 2:
+        return values
+    spread = np.median(np.abs(np.diff(rest))) + np.diff(levels).min()
+    return np.where(values < min(np.median(rest), 0.0) - FILL_SIGMAS * spread, np.nan, values)
+
+
 def _smoothed(values: Floats, interval: float) -> Floats:
     """Evenly spaced samples without spikes, and with less noise. Long gaps stay NaN."""
     if interval <= _SLOWEST_FOR_SPIKES:
@@ -88,7 +99,7 @@ def _shape(values: Floats, time: Floats, clock: Floats) -> Floats:
     ticks = np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(time) / interval), 1))].astype(int)
     within_memory("The lightning's record, gaps included,", 8 * int(ticks[-1]), "Cut it shorter")
     even = np.full(ticks[-1] + 1, np.nan)
-    even[ticks] = np.where(is_fill(values) | np.isinf(values), np.nan, values)
+    even[ticks] = _without_fills(values)
     light = _above_background(_smoothed(even, interval), interval)
     shape = np.interp(clock, np.interp(np.arange(even.size), ticks, time), light)
     return np.where((clock < time[0] - interval) | (clock > time[-1] + interval), np.nan, shape)

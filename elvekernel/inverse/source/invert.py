@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..._core.checks import switch
 from ..._core.labels import Cases, provenance
 from ..._core.lazy import blockwise, is_lazy
 from ...catalogue import resolve
@@ -201,6 +202,7 @@ def invert(
     geometry = given["geometry"]
     check_observer(signal, geometry)
     warn_of_other_geometry(signal, geometry)
+    absorption = switch("absorption", absorption)
     warn_of_other_air(signal, geometry, channel, absorption)
     cells = Cells.checked(emission_step_s, emission_duration_s, 1.0 / channel.sample_rate_hz)
     options = pulse_options(threshold_sigma, pulse, reject_spikes)
@@ -212,7 +214,7 @@ def invert(
         "whole_band": bool(whole_band),
         "quenching": bool(quenching),
         "cosine": bool(cosine),
-        "absorption": bool(absorption) and absorbs(channel),
+        "absorption": absorption and absorbs(channel),
         "threshold_sigma": options.threshold,
         "saturation": saturation,
         "reject_spikes": options.reject_spikes,

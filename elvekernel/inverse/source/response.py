@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...forward.views import View
 from ...kernels.fitting.basis import Basis
 from ...kernels.fitting.response_table import Response, gather, tabulate
-from ...kernels.fitting.source import Fits
+from ...kernels.fitting.source import LIGHTNING_ALONE, Fits
 from ...kernels.fitting.summary import blank_summaries
 from ...kernels.jit import Floats
 from ...kernels.numerics.cholesky import TILE
@@ -22,7 +22,6 @@ MOST_CELLS = 1024
 # The window ends this long after the ring's last light. Later samples say nothing of the source,
 # and are only checked for an afterglow.
 _LIFETIMES = 3.0
-_LIGHTNING_ALONE = 1e-3  # more of the window, which tells the lightning's light from a late source
 _BIRTH_STEP = 2.5e-6  # between tabulated birth times; the fit interpolates between them
 
 
@@ -124,7 +123,7 @@ def build_model(
         return None
     last = latest + min(_LIFETIMES / decay_rate, 2e-3) / interval + 2.0
     if lightning:
-        last += _LIGHTNING_ALONE / interval
+        last += LIGHTNING_ALONE / interval
     if math.isnan(phase):
         # The first row's exposure ends at first light, so that no step straddles that kink.
         lead, stride = earliest - 0.5, min(math.ceil(interval / _BIRTH_STEP - 1e-9), 64)

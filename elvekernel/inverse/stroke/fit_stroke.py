@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._core.checks import increasing, number, whole_number
+from ..._core.checks import increasing, number, switch, whole_number
 from ..._core.labels import Cases, provenance
 from ..._core.lazy import blockwise, is_lazy
 from ...catalogue import resolve
@@ -237,6 +237,7 @@ def fit_stroke(
     if trials is not None and "offset_km" in getattr(geometry.offset_km, "dims", ()):
         raise InputError("offset_km is a list, but is to be fitted. Give it as trial_offsets_km.")
     warn_of_other_geometry(signal, geometry, None if trials is None else "offset_km")
+    absorption = switch("absorption", absorption)
     warn_of_other_air(signal, geometry, channel, absorption)
     options = pulse_options(threshold_sigma, pulse, reject_spikes)
     models = {"assumed": (stroke, air)} | (_alternatives(stroke, air) if sensitivity else {})
@@ -247,7 +248,7 @@ def fit_stroke(
         trials=trials,
         options=options,
         cosine=cosine,
-        absorption=bool(absorption) and absorbs(channel),
+        absorption=absorption and absorbs(channel),
         saturation=saturation,
         progress=progress,
     )

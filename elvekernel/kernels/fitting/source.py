@@ -32,6 +32,7 @@ from .summary import (
 )
 from .uncertainty import source_variance, total_variance
 
+LIGHTNING_ALONE = 1e-3  # more of the window, which tells the lightning's light from a late source
 _AFTERGLOW_SPAN = 500e-6
 _UNSEEN = 1e-6  # a visible fraction below the kernel's tolerance is zero
 
@@ -233,12 +234,15 @@ def _fit_record(
         return NOT_CONVERGED
     _store_summary(window, basis.size, choice, fit, summary)
     _store_cells(window, response, basis, choice, fit, counted, out, record)
-    after = min(stop + int(_AFTERGLOW_SPAN / interval), free_until)
+    gone = stop  # the ring's light; a template's window goes on
+    if lit.size:
+        gone = min(stop, math.floor(latest + response.last_sample - LIGHTNING_ALONE / interval))
+    after, end = min(gone + int(_AFTERGLOW_SPAN / interval), free_until), max(gone - start - 1, 0)
     factor = summary["lightning"] if lit.size else 0.0
-    last = fit.mean[-2] - (factor * lit[-2] if lit.size else 0.0)
+    last = fit.mean[end] - (factor * lit[end] if lit.size else 0.0)
     level = max(summary["background"] + summary["background_std"], last)
     rest = without(counts, template, factor)
-    summary["afterglow"], summary["afterglow_counts"] = _afterglow(rest, stop, after, level, dead)
+    summary["afterglow"], summary["afterglow_counts"] = _afterglow(rest, gone, after, level, dead)
     for i in range(stop - start):
         out.fitted[record, i], out.used[record, i] = fit.mean[i], window.counts[i]
         if template.size:

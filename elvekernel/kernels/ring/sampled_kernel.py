@@ -13,6 +13,7 @@ import numpy as np
 from ..constants import SPEED_OF_LIGHT
 from ..jit import Floats, inline, kernel, lean
 from ..numerics.elementary import sine
+from ..numerics.integers import plain_int
 from ..numerics.lanes import LANES, greatest, load, store, total
 from ..numerics.search import count_not_above
 from .closed_form import (
@@ -213,7 +214,7 @@ def _add_curve(
 
 @kernel
 def _add_outline(ring: Ring, limits: Limits | None, job: _Job, work: Work, band: Band) -> bool:
-    outline, terms, first = job.outline, 0, 0
+    outline, terms, first = job.outline, plain_int(0), 0
     tracks, cell = outline.tracks, outline.cell
     passes, gains = np.empty(cell.size), np.empty(cell.size, np.int64)
     for cut in range(cell.size):
