@@ -19,6 +19,7 @@ NO_WEIGHT = np.zeros((2, 0))
 BLIND = 1e-3  # with less of its light from the ring's centre, a channel is blinded by the air
 _NEARNESS = np.linspace(0.0, 1.0, 2049)  # the observer's height above the light, over its distance
 _MATTERS = 0.95  # a transmittance above this is within the photometers' calibration
+_STRAIGHT_UP = Geometry(0.0, 400.0)
 
 
 @lru_cache(maxsize=512)
@@ -84,3 +85,23 @@ def warn_of_other_air(
             f"absorption={bool(made_with)} (--{'' if made_with else 'no-'}absorption)."
         )
         warnings.warn(message, ElveWarning, stacklevel=3)
+
+
+def stated_transmittance(signal: xr.DataArray, channel: Photometer) -> float | None:
+    """For steps that know no geometry: the air's that a synthetic signal states, if any.
+
+    Warns if the air takes so much from this channel that one number, or none, will not do.
+    """
+    if not absorbs(channel) or signal.attrs.get("absorption") == 0:
+        return None
+    stated = signal.attrs.get("air_transmittance")
+    stated = float(stated) if isinstance(stated, float) else None
+    if (stated or transmittance(_STRAIGHT_UP, channel).item()) < _MATTERS:
+        taken = f"only as that of the ring's centre, {stated:.2f}" if stated else "not at all"
+        message = (
+            f"The air absorbs much of the light of {channel.name}, and these steps take its "
+            f"transmittance into account {taken}. Use invert(method='hanson'), or give the "
+            "photometer a transmittance."
+        )
+        warnings.warn(message, ElveWarning, stacklevel=3)
+    return stated

@@ -163,3 +163,16 @@ def test_a_new_passband_brings_its_wavelength():
     assert ek.photometer("GLIMS/PH4", passband=(600, 650)).wavelength_nm == 625
     with pytest.warns(ek.ElveWarning, match="No light of LBH"):
         ek.photometer("ASIM/UV", passband=(1800, 2300))
+
+
+def test_the_paper_s_steps_take_the_stated_transmittance():
+    channel, time = ek.photometer("ASIM/PH1", decay_rate_hz=2.1e4), 1e-5 * np.arange(105, 190)
+    options = {"fov_deg": channel.fov_deg, "exposure_s": 1e-5, "decay_rate_hz": 2.1e4}
+    kernel = ek.kernel_matrix(GLIMS, time, 1e-5 * np.arange(66), **options)
+    signal = ek.observe(PULSE, GLIMS, channel, time=time)
+    with pytest.warns(ek.ElveWarning, match="that of the ring's centre"):
+        thin = ek.wiener_deconvolve(
+            ek.add_noise(signal, channel, peak_counts=5000, seed=1), channel
+        )
+    source = ek.truncated_svd(ek.weighted_svd(kernel, thin)).source
+    assert source[:20].mean().item() == pytest.approx(PULSE[:200].mean().item(), rel=0.1)

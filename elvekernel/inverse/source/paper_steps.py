@@ -14,6 +14,7 @@ from ..._core.lazy import blockwise, is_lazy
 from ..._core.units import FLUX, RATE, time_axis
 from ...catalogue import resolve
 from ...errors import InputError
+from ...forward.air import stated_transmittance
 from ...forward.passband import fitted_channel
 from ...kernels.fitting.hanson import LEAST_VARIANCE, choose_rank
 from ...kernels.jit import Floats
@@ -89,6 +90,7 @@ def wiener_deconvolve(
         return blockwise(
             partial(wiener_deconvolve, photometer=channel, quenching=quenching), **given
         )
+    air = stated_transmittance(signal, channel)
     level = parameter("background", background, 0.0)
     altitude = parameter("altitude_km", altitude_km, 30, 150)
     if variance is None:
@@ -130,7 +132,7 @@ def wiener_deconvolve(
             "expected_misfit": cases.label(np.nansum(expected / std**2, axis=1), units="1"),
         },
         cases.coords | {name: time_coordinate(name, times) for name in _MATRIX},
-        provenance(**attributes(channel), **inherited(signal)),
+        provenance(air_transmittance=air, **attributes(channel), **inherited(signal)),
     )
 
 
@@ -190,11 +192,14 @@ def weighted_svd(kernel: xr.DataArray, deconvolved: xr.Dataset) -> xr.Dataset:
     }:
         raise InputError("The kernel has no decay. Give kernel_matrix the band's decay_rate_hz.")
     names = ("singular_values", "picard_coefficients", "right_vectors", "remainder")
-    parts = deconvolved.drop_vars("time")
+    parts, own = (
+        deconvolved.drop_vars("time"),
+        deconvolved.attrs.get("photometer_transmittance", 1.0),
+    )
     with one_blas_thread():
         results = xr.apply_ufunc(
             _whitened_svd,
-            kernel.drop_vars("time") * deconvolved.attrs.get("photometer_transmittance", 1.0),
+            kernel.drop_vars("time") * deconvolved.attrs.get("air_transmittance", own),
             parts.deconvolved,
             parts["filter"],
             parts.sample_std,
