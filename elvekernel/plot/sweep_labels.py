@@ -30,6 +30,7 @@ WORDS = {
     "background_counts": "background counts per sample",
     "method": "method",
     "first_light_s": "first light after the ring's birth",
+    "transmittance": "transmittance to the ring's centre",
     "peak_flux": "peak flux",
     "total_counts": "total counts",
     "signal_to_noise": "signal-to-noise ratio",

@@ -66,7 +66,7 @@ def test_fns_over_lbh_gives_the_field_that_unabsorbed_light_gives(elve):
         return result.field.max().item()
 
     true = field(clear, absorption=False)
-    print(true, field(absorbed), field(absorbed, absorption=False), elve.peak_field.values)
+    assert true == pytest.approx(235, rel=0.05)
     assert field(absorbed) == pytest.approx(true, rel=0.04)
     assert field(absorbed, absorption=False) > 1.25 * true
 

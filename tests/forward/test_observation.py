@@ -32,7 +32,7 @@ def test_against_a_photon_monte_carlo(offset, fov, rate, cosine):
 
 
 def test_losses_scale_the_signal():
-    plain = ek.observe(PULSE, GEOMETRY, "ASIM/UV")
+    plain = ek.observe(PULSE, GEOMETRY, "ASIM/UV", absorption=False)
     dimmed = ek.observe(
         PULSE, GEOMETRY, ek.photometer("ASIM/UV", transmittance=0.5), whole_band=True
     )

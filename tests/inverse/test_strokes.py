@@ -33,6 +33,7 @@ def test_the_current_comes_back_within_its_interval(fresh):
     assert fit.chi2_reduced.median() == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:In 1 of 150 cases one-sample spikes")
 def test_photons_counted_through_the_dead_time_beside_the_lightnings(fresh):
     blue = ek.add_noise(in_counts(40 * flash().values), "ASIM/337", seed=2, background=2)
     signal = counted(in_counts(elve_counts(fresh).values + 6 * flash().values + 6.5), 150)

@@ -76,7 +76,8 @@ def test_every_axis():
         "earth": ["flat", "sphere"],
     }
     grid = ek.sweep(**BASE | axes, peak_current_ka=200, outputs=["forward", "waveforms"])
-    assert set(grid.data_vars) == {"first_light_s", "peak_flux", "signal", "true_source", "status"}
+    forward = {"first_light_s", "transmittance", "peak_flux", "status"}
+    assert set(grid.data_vars) == forward | {"signal", "true_source"}
     assert all(grid.peak_flux.diff(dim).all() for dim in axes)
     np.testing.assert_array_equal(grid.signal.max("time"), grid.peak_flux)
 
