@@ -36,7 +36,7 @@ demo: .venv/.user
 		--plot-output detected --plot-contour 0.5
 
 benchmark: .venv/.dev
-	$(BIN)/pytest benchmarks --benchmark-quiet
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest benchmarks --benchmark-quiet
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
