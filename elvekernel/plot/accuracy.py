@@ -33,6 +33,8 @@ def _kernels(scores: xr.Dataset) -> "Figure":
             max(float(floor), 1e-16), color="0.5", linestyle=":", label="rounding of the inputs"
         )
         axes.set_title(plain(place), fontsize="medium")
+    least, greatest = panels[0].get_xlim()
+    panels[0].set_xlim(least, max(greatest, 30 * least))  # less would get crowded minor labels
     panels[-1].axis("off")
     panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
     figure.supxlabel("time for a row (µs)")
