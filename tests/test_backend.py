@@ -109,7 +109,8 @@ def test_the_inversion_is_the_labelled_one(known):
         np.testing.assert_allclose(
             getattr(plain, name), fit[name], rtol=1e-6, atol=1e-9 * np.nanmax(fit[name])
         )
-    assert backend.invert(ring, counts[0], *given, **known).photons == plain.photons[0]
+    one = backend.invert(ring, counts[0], *given, dead_time_s=17e-9, **known)
+    assert one.photons == plain.photons[0]
     assert np.nansum(plain.fitted) == pytest.approx((fit.fitted / signal.one_count).sum().item())
     with pytest.raises(ek.InputError, match="negative"):
         backend.invert(ring, counts - 50, *given)

@@ -28,6 +28,9 @@ from .air import BLIND, NO_WEIGHT, distance_weight
 
 DEFAULT_TOLERANCE = 1e-6
 LONGEST_EMISSION = 1.0  # seconds
+# Grazing rays' transmittance falls so steeply that more digits cost seconds. Its data hold 1%.
+_GRAZING_TOLERANCE = 1e-4
+_LEVEL = 0.05  # the slope of the ray from the ring's centre, below which its far side's rays graze
 _SMALL_BAND = 2**16  # entries, which need no look at the limit on memory
 
 
@@ -141,6 +144,13 @@ class View:
         """The field's least width in radians."""
         return min(self.setting.field_width, self.setting.field_height or math.pi)
 
+    @property
+    def _grazes(self) -> bool:
+        """Whether absorbed rays leave the ring nearly level or downwards, into thicker air."""
+        if not (self.weight.size and self.ring.curvature):
+            return False
+        return self.ring.z < _LEVEL * self.ring.x
+
     def bend(self, radius: Floats, altitude: float) -> tuple[Floats, Floats, float]:
         """Radius and height of a flat simulation's rings, laid on the Earth at the same distance
         from the stroke; and the longest line of sight to them."""
@@ -154,6 +164,7 @@ class View:
     ) -> tuple[Sampling, Band]:
         """The intervals that make up the samples, and the light of each cell in each of them."""
         given = self.ring, self._limits, self.weight, time, edges
+        tolerance = max(tolerance, _GRAZING_TOLERANCE) if self._grazes else tolerance
         request = sampled_kernel.Request(
             float(exposure_s), float(decay_rate), tolerance, self.narrowest, _SMALL_BAND
         )

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -146,7 +148,7 @@ def test_each_thing_is_done_once(monkeypatch, tmp_path):
         ({"source": PULSE}, "no effect"),
         ({"photometer": "TARANIS/PH1"}, "effective area"),
         ({"photometer": "ISUAL/SP1"}, "earth='sphere'"),
-        ({"photometer": ek.photometer("ASIM/777", passband=(110, 120))}, "band_shares"),
+        ({"photometer": replace(ek.photometer("ASIM/777"), passband=(110, 120))}, "band_shares"),
         ({"outputs": "source_eror"}, "Did you mean 'source_error'"),
         ({"outputs": "field"}, "several channels"),
         ({"cases": [{"offset_km": 1}]}, "is an axis"),
