@@ -32,9 +32,10 @@ def _kernels(scores: xr.Dataset) -> "Figure":
         axes.axhline(
             max(float(floor), 1e-16), color="0.5", linestyle=":", label="rounding of the inputs"
         )
+        axes.tick_params(which="minor", labelbottom=False)
         axes.set_title(plain(place), fontsize="medium")
-    least, greatest = panels[0].get_xlim()
-    panels[0].set_xlim(least, max(greatest, 30 * least))  # less would get crowded minor labels
+    least, greatest = np.log10(panels[0].get_xlim())
+    panels[0].set_xlim(10 ** np.floor(least), 10 ** np.ceil(greatest))  # so two ticks have labels
     panels[-1].axis("off")
     panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
     figure.supxlabel("time for a row (µs)")
