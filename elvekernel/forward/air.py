@@ -19,7 +19,7 @@ NO_WEIGHT = np.zeros((2, 0))
 BLIND = 1e-3  # with less of its light from the ring's centre, a channel is blinded by the air
 _NEARNESS = np.linspace(0.0, 1.0, 2049)  # the observer's height above the light, over its distance
 _MATTERS = 0.95  # a transmittance above this is within the photometers' calibration
-_STRAIGHT_UP = Geometry(0.0, 400.0)
+STRAIGHT_UP = Geometry(0.0, 400.0)  # to above all the air that absorbs
 
 
 @lru_cache(maxsize=512)
@@ -96,7 +96,7 @@ def stated_transmittance(signal: xr.DataArray, channel: Photometer) -> float | N
         return None
     stated = signal.attrs.get("air_transmittance")
     stated = float(stated) if isinstance(stated, float) else None
-    if (stated or transmittance(_STRAIGHT_UP, channel).item()) < _MATTERS:
+    if (stated or transmittance(STRAIGHT_UP, channel).item()) < _MATTERS:
         taken = f"only as that of the ring's centre, {stated:.2f}" if stated else "not at all"
         message = (
             f"The air absorbs much of the light of {channel.name}, and these steps take its "

@@ -17,7 +17,7 @@ from ..bands import checked_constants
 from ..catalogue import resolve
 from ..conversion import conversion_factor, one_count
 from ..errors import ElveWarning, InputError
-from ..forward.air import BLIND, applied_transmittance
+from ..forward.air import BLIND, STRAIGHT_UP, applied_transmittance
 from ..forward.noise import dead_samples
 from ..geometry import Geometry
 from ..io.resampling import RESAMPLED
@@ -32,7 +32,6 @@ from .recordings.flaws import counter_ceiling
 from .source.invert import invert
 
 Lights = list[tuple[xr.DataArray, xr.DataArray | None]]  # each channel's light and its noise
-_ORBIT_KM = 400.0  # above all the air that absorbs
 _LEAST_QUIET = 5  # samples before a halo that give its background
 _SMOOTHED = 5  # samples in the running mean that finds a halo's rise and its noise
 _RISEN = 0.3  # of the way from the least light to the most, where the halo has begun
@@ -129,7 +128,7 @@ def _quiet_level(signal: xr.DataArray, quiet: xr.DataArray, channel: Photometer)
 
 def _above_halo(geometry: Geometry | None, altitude_km: Any) -> Geometry:
     """The line of sight to a halo: the geometry's, or else straight up to orbit."""
-    place = Geometry(0.0, _ORBIT_KM) if geometry is None else geometry
+    place = STRAIGHT_UP if geometry is None else geometry
     return place if altitude_km is None else replace(place, elve_altitude_km=altitude_km)
 
 
