@@ -17,13 +17,14 @@ from ..errors import InputError
 from ..forward.matrix import field_parameter
 from ..forward.views import DEFAULT_TOLERANCE, check_tolerance
 from ..geometry import Geometry, parameters
-from ..kernels.ring.geometry import LEAST_OFFSET
 from .rows import PLACES, Row, exact, make_row, nearby_answers
 from .rules import BARE_ONLY, RULES, Answer
 from .scoring import checked_answer, contenders, convergence_order, timed
 
 DEFAULT_GEOMETRY = Geometry([0.001, 80.0, 300.0], 410.0)
 _MOST_CELLS, _MOST_NODES, _MOST_PROBLEMS = 1024, 256, 10_000
+# The kernel takes a smaller offset as this (docs/sphere.md). The benchmark shares no code with it.
+_LEAST_OFFSET_KM = 0.001
 _LONGEST_EXPOSURE = 0.01  # seconds: a sample of the slowest photometer
 
 
@@ -67,7 +68,7 @@ def _problems(
     problems: list[Row | None] = []
     for values in np.array([cases.flat(value) for value in given.values()]).T:
         numbers = dict(zip(given, values.tolist(), strict=True))
-        numbers["offset_km"] = max(numbers["offset_km"], LEAST_OFFSET / 1e3)  # as the kernel does
+        numbers["offset_km"] = max(numbers["offset_km"], _LEAST_OFFSET_KM)
         own = fixed | {name: numbers.pop(name) for name in varying}
         row = Row(numbers, geometry.earth, cosine=cosine, tolerance=tolerance, **own)
         problems.append(None if np.isnan(values).any() else row)
