@@ -4,7 +4,7 @@ import pytest
 
 import elvekernel as ek
 from benchmarks.conftest import peak_memory
-from elvekernel.electrodynamics import elve
+from elvekernel.electrodynamics import maxwell
 from tests.support import yee
 
 
@@ -13,7 +13,7 @@ def test_fdtd(timed, report, monkeypatch):
     ek.simulate_elve(ek.Stroke(220), duration_s=2e-5)
     ours, compiled, costs, calls = (
         timed(lambda: ek.simulate_elve(ek.Stroke(220)), 1, False),
-        elve.advance,
+        maxwell.advance,
         [],
         [],
     )
@@ -26,7 +26,7 @@ def test_fdtd(timed, report, monkeypatch):
         yee.advance(*arguments)
         return costs.append(time.perf_counter() - start)
 
-    monkeypatch.setattr(elve, "advance", sampled)
+    monkeypatch.setattr(maxwell, "advance", sampled)
     ek.simulate_elve(ek.Stroke(220))
     report(
         "default elve / the same scheme in NumPy",

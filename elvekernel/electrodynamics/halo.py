@@ -17,7 +17,7 @@ from ..kernels.plasma.maxwell import CHARGE_OVER_PERMITTIVITY
 from ..kernels.plasma.quasi_static import Nodes
 from ..spectroscopy.rates import Rates
 from .atmosphere import Atmosphere
-from .elve import PERMITTIVITY
+from .maxwell import PERMITTIVITY
 from .medium import Medium
 from .recorder import Bins, Recorder, Schedule, checked_probes
 from .stroke import LEAST_DECAY_OVER_RISE

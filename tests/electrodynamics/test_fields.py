@@ -7,7 +7,7 @@ from scipy.constants import c, e, epsilon_0, m_e
 from scipy.integrate import cumulative_trapezoid
 
 import elvekernel as ek
-from elvekernel.electrodynamics import elve
+from elvekernel.electrodynamics import maxwell
 from tests.support import yee
 
 VACUUM = ek.Atmosphere(electron_cap_m3=0)
@@ -82,8 +82,10 @@ def test_the_boundaries_reflect_under_a_percent(monkeypatch):
     wide = ek.simulate_elve(ek.Stroke(100), height_km=150, **options).probe_field.sel(
         time=slice(None, 3.6e-4)
     )
-    checked = elve.checked_domain
-    monkeypatch.setattr(elve, "checked_domain", lambda depth, _, *rest: checked(depth, 1e-4, *rest))
+    checked = maxwell.checked_domain
+    monkeypatch.setattr(
+        maxwell, "checked_domain", lambda depth, _, *rest: checked(depth, 1e-4, *rest)
+    )
     narrow = ek.simulate_elve(ek.Stroke(100), height_km=100, radius_km=100, **options).probe_field
     assert (
         abs(narrow - wide).max(["time", "component"]) < 0.01 * abs(wide).max(["time", "component"])
@@ -135,7 +137,7 @@ def test_absorption_follows_the_dispersion_relation(air, electrons, monkeypatch)
 def test_the_kernel_equals_plain_numpy(monkeypatch):
     options = {"duration_s": 1.5e-4, "cell_km": 0.5}
     compiled = ek.simulate_elve(ek.Stroke(250), **options)
-    monkeypatch.setattr(elve, "advance", yee.advance)
+    monkeypatch.setattr(maxwell, "advance", yee.advance)
     plain = ek.simulate_elve(ek.Stroke(250), **options)
     for name in ("LBH", "FNS", "peak_field", "volume", "field_distribution"):
         np.testing.assert_allclose(
