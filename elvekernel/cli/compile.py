@@ -51,6 +51,7 @@ def _models() -> None:
     import elvekernel as ek
 
     ek.simulate_elve(ek.Stroke(100), cell_km=0.5, duration_s=2e-5, progress=False)
+    ek.simulate_elve(ek.Stroke(100), solver="fast", progress=False)
     ek.reduced_field(ek.simulate_halo(500, duration_s=1e-3, progress=False))
 
 

@@ -51,8 +51,11 @@ def _print(fit: Any, channels: recordings.Channels) -> None:
 @click.command("current")
 @recordings.recording_options
 @click.option("--fit-offset", is_flag=True, help="A list as --offset-km holds the trial offsets.")
+@click.option("--sensitivity", is_flag=True, help="Refit under six other assumptions.")
 @click.option(
-    "--sensitivity", is_flag=True, help="Refit under six other assumptions; takes minutes."
+    "--solver",
+    type=click.Choice(["auto", "fast", "maxwell"]),
+    help="For the assumed elves. By default the shipped ones, or else the fast solver.",
 )
 @simulate.stroke_options
 @simulate.atmosphere_options

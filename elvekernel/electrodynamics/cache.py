@@ -1,4 +1,4 @@
-"""Simulations kept on disk, under a key of all that affects them."""
+"""Simulations for sweeps and fits. Maxwell's are kept on disk, under a key of all that they use."""
 
 import hashlib
 import os
@@ -18,11 +18,14 @@ from ..errors import ElveWarning, InputError
 from ..io.atomic import atomic_path
 from .atmosphere import Atmosphere
 from .compact import Elves
-from .elve import simulate_elve
-from .medium import describe
+from .elve import DEFAULT_HEIGHT_KM, DEFAULT_RING_KM, DEFAULT_SCHEDULE, simulate_elve
+from .fast import solve_fast
+from .medium import Medium, describe
 from .stroke import Stroke
 
 Run = tuple[Stroke, Atmosphere]
+# "auto" takes the shipped library where it has the stroke, and else the fast solver.
+SOLVERS = ("auto", "fast", "maxwell")
 _INGREDIENTS = (
     "bands.py",
     "electrodynamics/*.py",
@@ -67,9 +70,20 @@ def _keep(run: Run, elves: Elves) -> None:
         warnings.warn(message, ElveWarning, stacklevel=2)
 
 
+def simulate(run: Run, solver: str) -> Elves:
+    """One run on the library's times, without the cache."""
+    stroke, atmosphere = run
+    if solver == "maxwell":
+        return Elves.of(simulate_elve(stroke, atmosphere=atmosphere, progress=False))
+    medium = Medium.checked(atmosphere, "phelps", None)
+    curves, volume, _ = solve_fast(
+        stroke, medium, DEFAULT_SCHEDULE, DEFAULT_RING_KM, DEFAULT_HEIGHT_KM, None, False
+    )
+    return Elves.unrounded(stroke.peak_current_ka, curves, volume)
+
+
 def _simulate(runs: Sequence[Run], index: int) -> Elves:
-    stroke, atmosphere = runs[index]
-    return Elves.of(simulate_elve(stroke, atmosphere=atmosphere, progress=False))
+    return simulate(runs[index], "maxwell")
 
 
 def _simulate_and_keep(runs: Sequence[Run], index: int) -> Elves:
@@ -82,7 +96,7 @@ def _simulate_and_keep(runs: Sequence[Run], index: int) -> Elves:
 def simulated(
     runs: Sequence[Run], workers: Workers, progress: bool | None, *, volumes: bool = True
 ) -> list[Elves]:
-    """Each run from the cache, or simulated and added to it; without `volumes`, only sources."""
+    """Each Maxwell run from the cache, or simulated and added to it; maybe without `volumes`."""
 
     def wanted(elves: Elves) -> Elves:
         return Elves({k: v for k, v in elves.arrays.items() if volumes or "volume" not in k})

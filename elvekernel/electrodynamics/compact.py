@@ -1,6 +1,6 @@
 """Simulated elves in the compact form of the library and the cache."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..forward.volume import DIMENSIONS
+from .kinetics import BAND_NAMES
+from .result import Curves, Volume
 
 # The volume is kept as one byte a cell: twelve steps to a doubling, down to 4e-7 of its maximum.
 # Rounding errs by 1.7% rms in a cell, and any sample of a signal is the sum of hundreds.
@@ -47,11 +49,33 @@ class Elves:
         return cls(arrays)
 
     @classmethod
+    def unrounded(cls, current_ka: float, curves: Curves, volume: Volume) -> "Elves":
+        """One simulation of all bands that will not be stored, straight from the solver."""
+        arrays = {
+            "band": np.array(BAND_NAMES),
+            "emission_time": curves.time,
+            "layer": volume.altitude / 1e3,
+            "decay_rate_hz": volume.decay_rate,
+            "front_time_s": volume.front,
+            "current": np.array([current_ka]),
+            "source": curves.source.T[None],
+            "peak_field": curves.peak_field[None],
+        }
+        arrays |= {name: values for name, (values, _) in volume.bins().items()}
+        bands = zip(BAND_NAMES, volume.photons, strict=True)
+        return cls(arrays | {f"volume_{band}": photons[None] for band, photons in bands})
+
+    @classmethod
     def joined(cls, parts: Sequence["Elves"]) -> "Elves":
         """Several on one grid."""
         first = parts[0].arrays
         names = [name for name in first if name in _STACKED or name.startswith("volume_")]
         return cls({**first, **{k: np.concatenate([p.arrays[k] for p in parts]) for k in names}})
+
+    def only(self, bands: Collection[str]) -> "Elves":
+        """With the volumes of these bands alone, and no hold on the others' memory."""
+        arrays = {k: v for k, v in self.arrays.items() if not k.startswith("volume_")}
+        return Elves(arrays | {f"volume_{b}": self.arrays[f"volume_{b}"].copy() for b in bands})
 
     def events(self, bands: Iterable[str]) -> list[xr.Dataset]:
         """The emitting volume of each current, in those of the bands that it has."""
@@ -67,8 +91,7 @@ class Elves:
             },
             coords,
         )
-        codes = np.stack([arrays[f"volume_{known[row]}"] for row in rows], axis=1)
-        return [
-            grid.assign(volume=(DIMENSIONS, _LEVELS[code] * most[rows, None, None, None]))
-            for code, most in zip(codes, arrays["brightest"], strict=True)
-        ]
+        volumes = np.stack([arrays[f"volume_{known[row]}"] for row in rows], axis=1)
+        if volumes.dtype == np.uint8:
+            volumes = _LEVELS[volumes] * arrays["brightest"][:, rows, None, None, None]
+        return [grid.assign(volume=(DIMENSIONS, volume)) for volume in volumes]

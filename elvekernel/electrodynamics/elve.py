@@ -4,29 +4,36 @@ from typing import Any
 
 import xarray as xr
 
-from .._core.checks import number
+from .._core.checks import number, one_of
 from ..bands import Constants
 from ..errors import InputError
 from ..spectroscopy.rates import Rates
 from .atmosphere import Atmosphere
+from .fast import solve_fast
 from .maxwell import solve_elve
-from .medium import Medium
+from .medium import Medium, describe
 from .recorder import Schedule
+from .result import event_dataset
 from .stroke import Stroke
+
+DEFAULT_SCHEDULE = Schedule(step=5e-6, duration=1.5e-3, map_step=None)
+DEFAULT_RING_KM, DEFAULT_HEIGHT_KM = 88.0, 106.0
+_MAXWELL_CELL_KM = 0.25
 
 
 def simulate_elve(
     stroke: Stroke,
     *,
+    solver: str = "maxwell",
     atmosphere: Atmosphere | None = None,
     rates: Rates = "phelps",
     constants: Constants | None = None,
-    duration_s: float = 1.5e-3,
-    output_step_s: float = 5e-6,
-    elve_altitude_km: float = 88.0,
-    cell_km: float = 0.25,
+    duration_s: float = DEFAULT_SCHEDULE.duration,
+    output_step_s: float = DEFAULT_SCHEDULE.step,
+    elve_altitude_km: float = DEFAULT_RING_KM,
+    cell_km: float | None = None,
     radius_km: float | None = None,
-    height_km: float = 106.0,
+    height_km: float = DEFAULT_HEIGHT_KM,
     time_step_s: float | None = None,
     map_step_s: float | None = None,
     probes_km: Any = None,
@@ -34,12 +41,16 @@ def simulate_elve(
 ) -> xr.Dataset:
     """Simulate the light of the elve that a stroke makes, from Maxwell's equations.
 
-    See docs/models.md.
+    See docs/models.md and docs/fast_solver.md.
 
     Parameters
     ----------
     stroke : Stroke
         The lightning's current.
+    solver : {"maxwell", "fast"}
+        "maxwell" is the reference, and takes seconds. "fast" solves the same equations on a grid
+        that follows the pulse, in hundredths of a second. It gives no maps or probes, and chooses
+        its own radius and time step.
     atmosphere : Atmosphere, optional
         The air and the ionosphere. By default those of a typical night.
     rates : str, path-like or xarray.Dataset
@@ -53,8 +64,9 @@ def simulate_elve(
         The time between the result's samples.
     elve_altitude_km : float
         The ring is born when the pulse reaches this altitude.
-    cell_km : float
-        The size of the grid's cells.
+    cell_km : float, optional
+        The size of the grid's cells: by default 0.25 km. For the fast solver it is their height,
+        and by default follows the stroke's rise and the ionosphere's sharpness.
     radius_km : float, optional
         The grid's radius. By default it is wide enough for the duration.
     height_km : float
@@ -84,12 +96,30 @@ def simulate_elve(
         "height_km", height_km, 100, 150, "The ionosphere absorbs the pulse below 100 km."
     )
     ring_altitude = number("elve_altitude_km", elve_altitude_km, 70, 100, "Give it in km.")
+    schedule = Schedule(interval, duration, map_step_s)
+    if one_of("solver", solver, ("maxwell", "fast")) == "fast":
+        lacking = {
+            "map_step_s": map_step_s,
+            "probes_km": probes_km,
+            "radius_km": radius_km,
+            "time_step_s": time_step_s,
+        }
+        for name, value in lacking.items():
+            if value is not None:
+                raise InputError(
+                    f"{name} is given, but the fast solver's grid follows the pulse, and has no "
+                    "use for it. Leave it out, or give solver='maxwell'."
+                )
+        curves, volume, details = solve_fast(
+            stroke, medium, schedule, ring_altitude, height, cell_km, progress
+        )
+        return event_dataset("elve", medium, curves, volume, **details, **describe(stroke))
     return solve_elve(
         stroke,
         medium,
-        Schedule(interval, duration, map_step_s),
+        schedule,
         elve_altitude_km=ring_altitude,
-        cell_km=cell_km,
+        cell_km=_MAXWELL_CELL_KM if cell_km is None else cell_km,
         radius_km=radius_km,
         height_km=height,
         time_step_s=time_step_s,

@@ -1,16 +1,32 @@
 """From excitations to light: cascades, quenching and radiative decay (docs/models.md)."""
 
-from typing import Any
-
 import numpy as np
 
 from ..bands import cascade_to_b3, e_state_rates
 from ..kernels.jit import Floats
+from ..kernels.plasma.decay import decay
 from ..spectroscopy.ratios import COLUMNS, level_share
 from .medium import Medium
 
 BAND_NAMES = tuple(COLUMNS)
-_EMPTY = 1e-100  # molecules; fewer become zero, as arithmetic on subnormal numbers is slow
+
+
+class _State:
+    """Molecules that leave a state at these rates, in even steps."""
+
+    def __init__(self, rate: Floats, step: float) -> None:
+        self.lifetimes = rate * step
+        self.stored: Floats | None = None
+
+    def leaving(self, added: Floats) -> Floats:
+        """In each of the next steps, which are the first axis."""
+        if self.stored is None:
+            x = np.broadcast_to(self.lifetimes, added.shape[1:]).ravel()
+            self.shares, self.stored = (np.exp(-x), -np.expm1(-x), -np.expm1(-x) / x), 0.0 * x
+        flat = np.ascontiguousarray(added).reshape(len(added), -1)
+        out = np.empty_like(flat)
+        decay(flat, *self.shares, self.stored, out)
+        return out.reshape(added.shape)
 
 
 class Kinetics:
@@ -24,9 +40,7 @@ class Kinetics:
         self.yields = np.array([state.band_rate_hz for state in states]) / self.loss
         self.cascades = cascade_to_b3(constants, density)
         self.e_loss, self.e_transfer = e_state_rates(constants, density)
-        self.step = step
-        self.stored: Any = 0.0
-        self.e_stored: Any = 0.0
+        self._e_state, self._emitting = _State(self.e_loss, step), _State(self.loss, step)
 
     def sources(self, excited: Floats, lost_from_e: Floats | None = None) -> Floats:
         """The photons that these excitations will give; by default with all of N2(E) decayed."""
@@ -39,15 +53,6 @@ class Kinetics:
         return np.stack([fps, sps + from_e, fns, lbh], axis=-1) * self.yields
 
     def advance(self, excited: Floats) -> tuple[Floats, Floats]:
-        """The source's photons, and those radiated, in a step with evenly spread `excited`."""
-        lost, self.e_stored = self._decay(self.e_stored, excited[..., 3], self.e_loss)
-        source = self.sources(excited, lost)
-        light, self.stored = self._decay(self.stored, source, self.loss)
-        return source, light
-
-    def _decay(self, stored: Any, added: Floats, rate: Floats) -> tuple[Floats, Floats]:
-        """What leaves a state in a step, and what stays."""
-        x = rate * self.step
-        released = -np.expm1(-x)
-        kept = stored * np.exp(-x) + added * (released / x)
-        return stored * released + added * (1.0 - released / x), np.where(kept < _EMPTY, 0.0, kept)
+        """The source's photons, and those radiated, in the next steps, which are the first axis."""
+        source = self.sources(excited, self._e_state.leaving(excited[..., 3]))
+        return source, self._emitting.leaving(source)

@@ -1,4 +1,4 @@
-"""What a run keeps, and the Dataset that it makes of it."""
+"""What a run keeps, interval by interval."""
 
 import math
 from collections.abc import Iterator
@@ -8,22 +8,20 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import number, within_memory
-from .._core.labels import provenance, time_coordinate
+from .._core.labels import time_coordinate
 from .._core.progress import progress_bar
-from .._core.units import RATE
 from ..errors import InputError
 from ..kernels.jit import Floats, Integers
-from ..kernels.plasma.electrons import FIELD_STEP, LEAST_FIELD, STATES, Gas, Tally
-from ..spectroscopy.ratios import COLUMNS
+from ..kernels.plasma.electrons import FIELD_STEP, STATES, Gas, Tally
 from .kinetics import BAND_NAMES, Kinetics
 from .medium import MOST_FIELD_TD, Medium
+from .result import Curves, Volume, event_dataset, known_bands
 
 MOST_INTERVALS = 100_000
 SLAB = 2e3  # metres of altitude in a layer of the emitting volume
 _MOST_PROBES = 1000
 _DELAY_MARGIN = 2e-4  # seconds: low layers are reached before time zero, so their delays run longer
 _TO_SINGLE, _FROM_SINGLE = 1e-30, 1e30  # unscaled, the field's distribution would overflow float32
-_NO_WEIGHT = 1e-300  # gives a dark event a mean altitude too
 
 
 class Bins(NamedTuple):
@@ -42,6 +40,16 @@ class Schedule(NamedTuple):
     duration: float
     map_step: float | None
 
+    def intervals(self) -> int:
+        """How many there are."""
+        count = math.ceil(self.duration / self.step - 1e-9)
+        if count > MOST_INTERVALS:
+            raise InputError(
+                f"The run would have {count:,} output times, and the limit is "
+                f"{MOST_INTERVALS:,}. Raise output_step_s."
+            )
+        return count
+
 
 def checked_probes(probes_km: Any, radius_km: float, height_km: float) -> Floats:
     """(radius, altitude) pairs in metres."""
@@ -57,13 +65,25 @@ def checked_probes(probes_km: Any, radius_km: float, height_km: float) -> Floats
     return 1e3 * np.column_stack([radii, altitudes])
 
 
-def _delay_edges(tick: float, span: float, bins: int) -> Integers:
+def delay_edges(tick: float, duration: float, bins: int) -> Integers:
     """In ticks: even at first, then ever wider, so that their number is fixed."""
-    ticks, even = math.ceil(span / tick), bins // 2
+    ticks, even = math.ceil((duration + _DELAY_MARGIN) / tick), bins // 2
     if ticks <= bins:
         return np.arange(ticks + 1)
     later = np.geomspace(even, ticks, bins - even + 1).round().astype(np.int64)
     return np.unique(np.r_[np.arange(even), later])
+
+
+def check_field(medium: Medium, field: float, time: float) -> None:
+    """Refuse a run that reaches this E/N, `time` seconds after time zero."""
+    if not field <= medium.highest_field:
+        limit = (
+            f"the rate table's {medium.highest_field:g} Td. Use a weaker stroke, or rates "
+            "that reach further."
+            if medium.highest_field < MOST_FIELD_TD
+            else f"the {MOST_FIELD_TD:g} Td at which the model ends. Use a weaker stroke."
+        )
+        raise InputError(f"The field reaches {field:.0f} Td at {1e6 * time:.0f} µs, beyond {limit}")
 
 
 def _means(values: Floats, group: Integers) -> Floats:
@@ -85,14 +105,9 @@ class Recorder:
             altitude,
             bins.ring_edges,
         )
-        self.step, self.count = step, math.ceil(duration / step - 1e-9)
-        if self.count > MOST_INTERVALS:
-            raise InputError(
-                f"The run would have {self.count:,} output times, and the limit is "
-                f"{MOST_INTERVALS:,}. Raise output_step_s."
-            )
+        self.step, self.count = step, schedule.intervals()
         rings = bins.ring_edges.size - 1
-        self.delay_edges = _delay_edges(bins.tick, duration + _DELAY_MARGIN, bins.delays)
+        self.delay_edges = delay_edges(bins.tick, duration, bins.delays)
         slab_of = np.unique(altitude // SLAB, return_inverse=True)[1].astype(np.int64)
         shape = (rings, slab_of[-1] + 1, self.delay_edges.size - 1, STATES)
         within_memory("The emitting volume", 3 * math.prod(shape), "Shorten duration_s")
@@ -134,22 +149,11 @@ class Recorder:
     def close_interval(self, k: int) -> bool:
         """Take in the tallies; those before time zero wait for it. True if a map is due."""
         tally = self.tally
-        if not tally.peak[0] <= self.medium.highest_field:
-            limit = (
-                f"the rate table's {self.medium.highest_field:g} Td. Use a weaker stroke, or rates "
-                "that reach further."
-                if self.medium.highest_field < MOST_FIELD_TD
-                else f"the {MOST_FIELD_TD:g} Td at which the model ends. Use a weaker stroke."
-            )
-            raise InputError(
-                f"The field reaches {tally.peak[0]:.0f} Td at {1e6 * (k + 1) * self.step:.0f} µs, "
-                f"beyond {limit}"
-            )
+        check_field(self.medium, tally.peak[0], (k + 1) * self.step)
         if k < 0:
             return False
-        source, self.glow = self.kinetics.advance(
-            tally.excited if self.map_every else np.einsum("ijk->jk", tally.excited)
-        )
+        excited = tally.excited if self.map_every else np.einsum("ijk->jk", tally.excited)
+        (source,), (self.glow,) = self.kinetics.advance(excited[None])
         for total, photons in ((self.source, source), (self.light, self.glow)):
             total[k] = photons.reshape(-1, len(BAND_NAMES)).sum(axis=0) / self.step
         self.peak[k] = tally.peak[0]
@@ -164,60 +168,25 @@ class Recorder:
         volume = np.pi * np.diff(self.ring_edges**2)[:, None, None] * self.gas.thickness[:, None]
         self.maps.append(np.dstack([*means, self.glow / volume / self.step]).astype(np.float32))
 
-    def _volume(self) -> tuple[Floats, Floats, Floats]:
-        """Photons (slab, ring, delay, band), and the slabs' altitudes and decay rates."""
-        altitude = _means(self.altitude, self.tally.slab_of)
+    def _volume(self) -> Volume:
+        tally = self.tally
+        altitude = _means(self.altitude, tally.slab_of)
         kinetics = Kinetics(self.medium, self.medium.atmosphere.air(altitude / 1e3), self.step)
-        photons = kinetics.sources(self.tally.volume.transpose(0, 2, 1, 3)).transpose(2, 0, 1, 3)
-        return photons, altitude, kinetics.loss
+        photons = kinetics.sources(tally.volume.transpose(0, 2, 1, 3)).transpose(3, 2, 0, 1)
+        front = _means(_means(tally.front, tally.ring_of).T, tally.slab_of) - self.birth
+        delays = self.delay_edges * tally.tick
+        return Volume(
+            photons.astype(np.float32), altitude, self.ring_edges, delays, front, kinetics.loss.T
+        )
 
     def dataset(self, event: str, probes: Floats, probed: Floats, **details: Any) -> xr.Dataset:
         """The result. `probed` is (interval, probe, component), and `probes` their places."""
-        bands = [k for k, band in enumerate(BAND_NAMES) if COLUMNS[band] in self.medium.rates]
-        photons, altitude, rates = self._volume()
-        weights = photons.sum(axis=(1, 2))[:, BAND_NAMES.index("SPS")] + _NO_WEIGHT
-        time, first = self.step * (np.arange(self.count) + 0.5), int(LEAST_FIELD / FIELD_STEP)
-        front = _means(_means(self.tally.front, self.tally.ring_of).T, self.tally.slab_of)
-        marks = {"units": RATE, "whole_band": 1, "noise_free": 1}
-        variables: dict[str, Any] = {
-            BAND_NAMES[k]: ("time", self.light[:, k], marks | {"decay_removed": 0}) for k in bands
-        }
-        variables |= {
-            "peak_field": ("time", self.peak, {"units": "Td"}),
-            "source": (
-                ("band", "emission_time"),
-                self.source.T[bands],
-                marks | {"decay_removed": 1, "event": event},
-            ),
-            "field_distribution": (
-                ("time", "field_level"),
-                self.exposure[:, first:].astype(float) * _FROM_SINGLE,
-                {"units": "m-3"},
-            ),
-            "volume": (
-                ("band", "layer", "radius", "delay"),
-                np.moveaxis(photons, -1, 0)[bands].astype(np.float32),
-                {"units": "photons"},
-            ),
-            "front_time_s": (("layer", "radius"), front - self.birth, {"units": "s"}),
-            "decay_rate_hz": (("band", "layer"), rates.T[bands], {"units": "Hz"}),
-            "altitude_km": ((), np.average(altitude, weights=weights) / 1e3, {"units": "km"}),
-        }
-        rings, delays = self.ring_edges / 1e3, self.delay_edges * self.tally.tick
-        coords: dict[str, Any] = {
-            "time": time_coordinate("time", time),
-            "emission_time": time_coordinate("emission_time", time),
-            "band": [BAND_NAMES[k] for k in bands],
-            "field_level": (
-                "field_level",
-                FIELD_STEP * np.arange(first, self.exposure.shape[1]),
-                {"units": "Td"},
-            ),
-            "layer": ("layer", altitude / 1e3, {"units": "km"}),
-        }
-        for name, edges, units in (("radius", rings, "km"), ("delay", delays, "s")):
-            coords[name] = (name, 0.5 * (edges[1:] + edges[:-1]), {"units": units})
-            coords[f"{name}_width"] = (name, np.diff(edges), {"units": units})
+        distribution = self.exposure.astype(float) * _FROM_SINGLE
+        curves = Curves(self.step, self.source, self.light, self.peak, distribution)
+        result = event_dataset(event, self.medium, curves, self._volume(), **details)
+        time, bands = result.time.values, known_bands(self.medium)
+        variables: dict[str, Any] = {}
+        coords: dict[str, Any] = {}
         if self.maps:
             maps, dims = np.array(self.maps), ("map_time", "radius", "altitude")
             variables["field_map"] = (dims, maps[..., 0], {"units": "Td"})
@@ -236,6 +205,4 @@ class Recorder:
             coords["component"] = ["radial", "vertical"]
             for k, name in enumerate(("probe_radius_km", "probe_altitude_km")):
                 coords[name] = ("probe", probes[:, k] / 1e3, {"units": "km"})
-        return xr.Dataset(
-            variables, coords, provenance(event=event, **details, **self.medium.details())
-        )
+        return result.assign(variables).assign_coords(coords)

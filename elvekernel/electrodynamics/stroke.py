@@ -115,16 +115,22 @@ class Stroke:
         above = (
             0.0 if height_km is None else floats("height_km", height_km) - self.channel_bottom_km
         )
-        length = self.channel_top_km - self.channel_bottom_km
-        shares = {
-            "linear": 1.0 - above / length,
-            "exponential": np.exp(-np.abs(above) / self.decay_height_km),
-            "none": 1.0,
-        }
-        share = np.where((above >= 0) & (above <= length), shares[self.height_decay], 0.0)
         delayed = seconds("time", time) - 1e3 * above / (self.front_speed_c * SPEED_OF_LIGHT)
         sign = 1.0 if self.polarity == "negative" else -1.0
-        return np.asarray(sign * 1e3 * self.peak_current_ka * share * _shape(self, delayed))
+        return np.asarray(
+            sign * 1e3 * self.peak_current_ka * height_share(self, above) * _shape(self, delayed)
+        )
+
+
+def height_share(stroke: Stroke, above_km: Any) -> Floats:
+    """How much of the current gets this far above the channel's bottom."""
+    length = stroke.channel_top_km - stroke.channel_bottom_km
+    shares = {
+        "linear": 1.0 - above_km / length,
+        "exponential": np.exp(-np.abs(above_km) / stroke.decay_height_km),
+        "none": 1.0,
+    }
+    return np.where((above_km >= 0) & (above_km <= length), shares[stroke.height_decay], 0.0)
 
 
 def _shape(stroke: Stroke, time: Floats) -> Floats:

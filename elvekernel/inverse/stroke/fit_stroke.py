@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._core.checks import increasing, number, switch, whole_number
+from ..._core.checks import increasing, number, one_of, switch, whole_number
 from ..._core.labels import Cases, provenance
 from ..._core.lazy import blockwise, is_lazy
 from ...catalogue import resolve
 from ...electrodynamics.atmosphere import Atmosphere
+from ...electrodynamics.cache import SOLVERS
 from ...electrodynamics.medium import describe
 from ...electrodynamics.stroke import Stroke
 from ...errors import InputError
@@ -82,6 +83,7 @@ def _fit(
     *,
     channel: Photometer,
     models: dict[str, tuple[Stroke, Atmosphere]],
+    solver: str,
     trials: Any,
     options: PulseOptions,
     saturation: float | None,
@@ -97,10 +99,8 @@ def _fit(
     records = data.records(channel, cases.flat(birth), cases.flat(level), False)
     template = template_of(lightning, cases, data, options)
     records = records._replace(lightning=template.light) if template else records
-    shipped, own, *others = (
-        StrokeLibrary(stroke, air, channel, progress)
-        for stroke, air in [(Stroke(1), Atmosphere()), *models.values()]
-    )
+    shipped = StrokeLibrary(Stroke(1), Atmosphere(), channel, progress)
+    own, *others = (StrokeLibrary(*run, channel, progress, solver) for run in models.values())
     libraries = StrokeModels(shipped, own, others, options, trials, tails=True)
     fits = Currents.blank(cases.size, libraries)
     for view, members in views(cases, geometry, Field.of(channel, cosine, absorption)):
@@ -114,6 +114,7 @@ def _fit(
     return result.assign_attrs(
         provenance(
             interval=f"68%. {_HOLDS}",
+            solver="maxwell" if own.shipped or solver == "maxwell" else "fast",
             earth=geometry.earth,
             cosine=cosine,
             absorption=absorption,
@@ -133,6 +134,7 @@ def fit_stroke(
     *,
     stroke: Stroke | None = None,
     atmosphere: Atmosphere | None = None,
+    solver: str = "auto",
     fit_offset: bool = False,
     trial_offsets_km: Any = None,
     sensitivity: bool = False,
@@ -166,15 +168,17 @@ def fit_stroke(
     stroke : Stroke, optional
         The stroke to assume. Its own peak current is not used.
     atmosphere : Atmosphere, optional
-        The air and ionosphere to assume. Anything but the default stroke and atmosphere is
-        simulated, and kept in the cache.
+        The air and ionosphere to assume.
+    solver : {"auto", "fast", "maxwell"}
+        "auto" takes the shipped library for the default stroke and atmosphere, and the fast solver
+        for any other. "fast" takes that for all. "maxwell" takes the Maxwell solver for what the
+        library lacks, which needs seconds for each current and is kept in the cache.
     fit_offset : bool
         Fit the offset too, within 250 km of the geometry's.
     trial_offsets_km : array_like, optional
         Fit the offset among these instead.
     sensitivity : bool
-        Add `alternative_current_ka`, the current under each of six other assumptions. That takes
-        about 35 simulations.
+        Add `alternative_current_ka`, the current under each of six other assumptions.
     birth_time_s : float, date or array_like, optional
         The ring's birth on the signal's clock, or its date. None, or NaN in an array, fits it.
     background : float or array_like, optional
@@ -245,6 +249,7 @@ def fit_stroke(
         _fit,
         channel=channel,
         models=models,
+        solver=one_of("solver", solver, SOLVERS),
         trials=trials,
         options=options,
         cosine=cosine,

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from ..._core.parallel import Workers
 from ...electrodynamics.atmosphere import Atmosphere
-from ...electrodynamics.cache import simulated
+from ...electrodynamics.cache import simulate, simulated
 from ...electrodynamics.compact import Elves
 from ...electrodynamics.library import CURRENTS, is_default
 from ...electrodynamics.stroke import Stroke
 from ...forward.views import View
 from ...kernels.fitting.peak_current import Curves
-from ...photometers import Photometer
+from ...photometers import Photometer, band_shares
 from .light_curves import emitter_of, library_emitter, light_curves
 from .pulse_fit import Estimate
 
@@ -24,12 +24,18 @@ class StrokeLibrary:
     """A run of `CURRENTS`: all of the library's, or those that have been simulated so far."""
 
     def __init__(
-        self, stroke: Stroke, atmosphere: Atmosphere, channel: Photometer, progress: bool | None
+        self,
+        stroke: Stroke,
+        atmosphere: Atmosphere,
+        channel: Photometer,
+        progress: bool | None,
+        solver: str = "auto",
     ) -> None:
         self.stroke, self.atmosphere = stroke, atmosphere
-        self.channel, self.progress = channel, progress
-        self.shipped = is_default(stroke, atmosphere)
+        self.channel, self.progress, self.solver = channel, progress, solver
+        self.shipped = solver != "fast" and is_default(stroke, atmosphere)
         self.nodes = range(CURRENTS.size if self.shipped else 0)
+        self._elves: dict[int, Elves] = {}
         self._curves: dict[str, Curves | None] = {}
         if self.shipped:
             self._emitter = library_emitter(channel)
@@ -39,11 +45,16 @@ class StrokeLibrary:
         if self.nodes:
             start, stop = min(start, self.nodes.start), max(stop, self.nodes.stop)
         if (nodes := range(start, stop)) != self.nodes:
-            runs = [
-                (replace(self.stroke, peak_current_ka=CURRENTS[k]), self.atmosphere) for k in nodes
-            ]
-            elves = Elves.joined(simulated(runs, Workers.chosen(), self.progress))
+            new = [k for k in nodes if k not in self._elves]
+            self._elves |= dict(zip(new, self._simulated(new), strict=True))
+            elves = Elves.joined([self._elves[k] for k in nodes])
             self.nodes, self._emitter, self._curves = nodes, emitter_of(elves, self.channel), {}
+
+    def _simulated(self, nodes: list[int]) -> list[Elves]:
+        runs = [(replace(self.stroke, peak_current_ka=CURRENTS[k]), self.atmosphere) for k in nodes]
+        if self.solver == "maxwell":
+            return simulated(runs, Workers.chosen(), self.progress)
+        return [simulate(run, "fast").only(band_shares(self.channel)) for run in runs]
 
     def curves(self, view: View) -> Curves | None:
         """Of the present nodes."""
