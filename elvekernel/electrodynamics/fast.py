@@ -31,7 +31,10 @@ _RING, _TICK, _DELAY_BINS = 4e3, 4e-6, 96  # of the emitting volume; the tick is
 _POINTS_PER_RING = 8  # at which the columns are interpolated
 _UPDATES_PER_CALL = 2e8  # a fraction of a second, after which Ctrl-C is heard
 _UNRESOLVED = 1.5  # cells this much larger than needed are warned of
-_LIGHT_AT_TOP = 0.005  # of all, in the highest slab; with more the grid is too low
+_LIGHT_AT_TOP = 0.01  # of all, in the highest slab; with more the grid is too low
+# Where the static field multiplies the electrons this much under the ionosphere, a front of
+# ionisation descends that is narrower than the columns. More of the light from there is warned of.
+_AVALANCHE, _LIGHT_IN_AVALANCHE = 100.0, 0.1
 
 
 def _zeros(*shape: int) -> Floats:
@@ -74,6 +77,9 @@ class _Run:
         self.last = birth + self.duration - frame.passing[1]  # τ
         self.updates = self._checked_size()
         self.light = self._dark()
+        self.ambient = medium.atmosphere.electrons(frame.altitude / 1e3)
+        self.electrons = _zeros(frame.grid.radius.size, frame.altitude.size)
+        self.electrons[:] = self.ambient
 
     def _checked_size(self) -> float:
         """The most updates of cells that the run can take."""
@@ -126,11 +132,10 @@ class _Run:
         columns, cells, layers = grid.radius.size, grid.vertical.shape[1], frame.altitude.size
         waves, plasma = _zeros(2, KEPT_COLUMNS, cells), _zeros(6, columns, layers)
         fields = Fields(*_zeros(3, columns, cells), *waves, *plasma, _zeros(columns, 2, 2 * REACH))
-        electrons, work = _zeros(columns, layers), _zeros(WORK_ROWS, layers + LANES)
-        electrons[:] = self.medium.atmosphere.electrons(frame.altitude / 1e3)
+        work = _zeros(WORK_ROWS, layers + LANES)
         incident = frame.incident(self.stroke, self.birth + self.duration)
         pace = frame.pace(self.stroke, pulse, incident.shape[2], self.duration, highest)
-        state = grid, fields, incident, self.gas, electrons, self.light, pace
+        state = grid, fields, incident, self.gas, self.electrons, self.light, pace
         clock, calls = (
             Clock(frame.start, 0.0, pace.step[0], columns, 0.0, 1.0),
             self.updates // _UPDATES_PER_CALL,
@@ -144,10 +149,25 @@ class _Run:
                 bar.update()
         return self
 
-    def share_at_top(self) -> float:
-        """Of the excitations, in the highest slab."""
-        excited = self.light.excited.sum(axis=0)[::LANES]
-        return float(excited[-1] / (excited.sum() or 1.0))
+    def warn_of_limits(self, ionosphere: Ionosphere) -> None:
+        """Where much of the light comes from a part that the grid does not hold well."""
+        photons = self.light.photons[BAND_NAMES.index("SPS")].sum(axis=2, dtype=float)
+        shares = photons / (photons.sum() or 1.0)  # (slab, column)
+        grown = (self.electrons > _AVALANCHE * self.ambient).T[:: self.light.per_slab]
+        under = (self.slabs < ionosphere.reflecting)[:, None]
+        if shares[grown & under].sum() > _LIGHT_IN_AVALANCHE:
+            message = (
+                "The stroke's static field starts an avalanche of electrons under the ionosphere, "
+                "as at a sprite's onset. The fast solver can make its light a fifth too dim. Use "
+                "solver='maxwell'."
+            )
+            warnings.warn(message, ElveWarning, stacklevel=4)
+        if shares[-1].sum() > _LIGHT_AT_TOP:
+            message = (
+                "The ionosphere is so thin that the elve reaches the grid's top, and the light "
+                "above it is missing. Raise height_km in simulate_elve."
+            )
+            warnings.warn(message, ElveWarning, stacklevel=4)
 
     def curves(self) -> Curves:
         """Of the whole elve."""
@@ -206,11 +226,11 @@ def solve_fast(
     cell = _chosen_cell(cell_km, pulse, ionosphere)
     frame = Frame.of(stroke, ionosphere.floor, ionosphere.opaque, cell, end)
     run = _Run(stroke, medium, schedule, frame, birth).solve(pulse, progress)
+    run.warn_of_limits(ionosphere)
     details = {
         "solver": "fast",
         "birth_delay_s": birth / SPEED_OF_LIGHT,
         "cell_km": frame.cell / 1e3,
         "duration_s": schedule.duration,
-        "top": run.share_at_top(),
     }
     return run.curves(), run.volume(), details

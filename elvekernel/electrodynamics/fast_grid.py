@@ -69,6 +69,7 @@ class Ionosphere(NamedTuple):
     """What the grid must know of the atmosphere."""
 
     floor: float  # of the plasma
+    reflecting: float  # the altitude from which the air begins to reflect
     opaque: float  # the altitude that the pulse does not reach
     cell: float  # the largest that resolves the conductivity
 
@@ -87,7 +88,8 @@ class Ionosphere(NamedTuple):
         growth, span = np.log(np.clip(relaxation, *_ACTIVE)), round(SLAB / _PROFILE_SPACING)
         steepest = np.abs(growth[span:] - growth[:-span]).max(initial=1e-9) / SLAB
         top = float(altitude[opaque.argmax()]) if opaque.any() else height
-        return cls(floor, top, _CELL_PER_SCALE / float(steepest))
+        reflecting = float(altitude[np.argmax(relaxation > _ACTIVE[0])])
+        return cls(floor, reflecting, top, _CELL_PER_SCALE / float(steepest))
 
 
 def _vacuum_cells(floor: float, cell: float) -> Floats:
