@@ -75,7 +75,10 @@ def errors(seed, folder):
     for band in ("LBH", "SPS", "FPS"):
         row[band] = 100 * float(fast[band].sum() / truth[band].sum() - 1)
     for name, (channel, place) in VIEWS.items():
-        theirs = ek.observe(truth, place, channel)
+        try:
+            theirs = ek.observe(truth, place, channel)
+        except ek.InputError:  # a faint elve never grows into a distant view
+            continue
         ours = ek.observe(fast, place, channel, time=theirs.time)
         misfit = ((ours - theirs) ** 2).sum("time") / (theirs**2).sum("time")
         row[name] = 100 * float(np.sqrt(misfit).max())

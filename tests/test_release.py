@@ -11,10 +11,12 @@ RELEASES = {
     path.stem: json.loads(path.read_text("utf-8"))
     for path in sorted(Path(__file__).with_name("release").glob("*.json"))
 }
-# Changes that correct a wrong result, and so are no break.
+# Changes that correct a wrong result or mean the same, and so are no break.
 CORRECTED = {
     # An elve is still a ring by default. A halo, taken for one, lost nine tenths of its light.
     "python sweep arguments emitter default was 'ring', and is None",
+    # None is 0.25 for the default solver, which tests/electrodynamics/test_fast.py holds.
+    "python simulate_elve arguments cell_km default was 0.25, and is None",
 }
 
 

@@ -130,8 +130,11 @@ class _Run:
         """From before the field arrives to the end."""
         frame, grid, highest = self.frame, self.frame.grid, self.medium.highest_field
         columns, cells, layers = grid.radius.size, grid.vertical.shape[1], frame.altitude.size
-        waves, plasma = _zeros(2, KEPT_COLUMNS, cells), _zeros(6, columns, layers)
-        fields = Fields(*_zeros(3, columns, cells), *waves, *plasma, _zeros(columns, 2, 2 * REACH))
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(Fields._fields, (columns, layers))
+        shapes |= dict.fromkeys(("er", "ez", "h"), (columns, cells))
+        shapes |= dict.fromkeys(("outgoing", "incoming"), (KEPT_COLUMNS, cells))
+        shapes["carry"] = columns, 2, 2 * REACH
+        fields = Fields(**{name: _zeros(*shape) for name, shape in shapes.items()})
         work = _zeros(WORK_ROWS, layers + LANES)
         incident = frame.incident(self.stroke, self.birth + self.duration)
         pace = frame.pace(self.stroke, pulse, incident.shape[2], self.duration, highest)

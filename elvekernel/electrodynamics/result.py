@@ -43,7 +43,7 @@ class Volume(NamedTuple):
 
     def bins(self) -> dict[str, tuple[Floats, str]]:
         """The centres and widths of the rings and the delays, with their units."""
-        bins = {}
+        bins: dict[str, tuple[Floats, str]] = {}
         rings, delays = self.ring_edges / 1e3, self.delay_edges
         for name, edges, units in (("radius", rings, "km"), ("delay", delays, "s")):
             bins[name] = 0.5 * (edges[1:] + edges[:-1]), units

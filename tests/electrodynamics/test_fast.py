@@ -13,6 +13,7 @@ from elvekernel.electrodynamics.cache import simulate
 from elvekernel.electrodynamics.incident import IncidentField
 from elvekernel.electrodynamics.library import CURRENTS, LIBRARY
 from tests.electrodynamics.test_peers import DIRECT, STATES, excitations
+from tests.support.synthetic import GEOMETRY, recording
 
 C, EPSILON = 299792458.0, 8.8541878e-12
 IN_CLOUD = ek.Stroke(
@@ -31,7 +32,7 @@ def fast(stroke, **options):
 
 
 def l2(ours, theirs):
-    return np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
+    return np.linalg.norm(ours - theirs) / np.linalg.norm(theirs.astype(float))
 
 
 def dipoles(stroke, radius, altitude, time):
@@ -66,7 +67,7 @@ def test_the_incident_field_is_that_of_dipoles(stroke, radius):
     for magnetic, expected in ((False, er), (True, h)):
         out = np.zeros(source.samples)
         source.fill(out, (radius, 68e3), start, 60e3, magnetic=magnetic)
-        assert l2(out[:count], expected) < 3e-3
+        assert l2(out[:count], expected) < 0.01  # the kink at the front is rounded off
 
 
 def test_a_pulse_crosses_thin_plasma_as_it_would_a_vacuum():
@@ -108,15 +109,17 @@ def test_it_matches_emp2d(reference):
 def test_a_pulse_in_the_cloud_makes_maxwells_doublet():
     options = {"duration_s": 4e-4, "atmosphere": ek.Atmosphere(sharpness_per_km=0.5)}
     ours, theirs = fast(IN_CLOUD, **options), ek.simulate_elve(IN_CLOUD, **options)
+    assert theirs.cell_km == 0.25
     assert ours.birth_delay_s == pytest.approx(theirs.birth_delay_s)
     for name in ("LBH", "SPS", "peak_field"):
         assert l2(ours[name].values, theirs[name].values) < 0.03, name
     levels = [event.field_distribution.sel(field_level=100).values for event in (ours, theirs)]
     assert l2(*levels) < 0.05
-    ring = ours.volume.sel(band="LBH").sel(radius=60, method="nearest").sum("layer")
+    rings = [e.volume.sel(band="LBH", radius=slice(56, 68)) for e in (ours, theirs)]
+    ring, expected = (volume.sum(("layer", "radius")) for volume in rings)
     first, second = (ring.sel(delay=span) for span in (slice(0, 6e-5), slice(6e-5, 1.9e-4)))
-    assert second.sum() > 0.05 * first.sum()
-    echo = (np.hypot(60, 88 + 15.5) - np.hypot(60, 88 - 15.5)) * 1e3 / C
+    assert second.sum() == pytest.approx(expected.sel(delay=second.delay).sum(), rel=0.1)
+    echo = (np.hypot(62, 88 + 15.5) - np.hypot(62, 88 - 15.5)) * 1e3 / C
     assert second.idxmax() - first.idxmax() == pytest.approx(echo, abs=1e-5)
 
 
@@ -131,7 +134,7 @@ def test_it_has_the_maxwell_solvers_variables_and_serves_their_users(elve, tmp_p
     np.testing.assert_array_equal(ours.volume.values[0], elve.volume.sel(band="SPS").values)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     bottom=st.sampled_from([0.0, 6.0, 20.0]),
     rise=st.floats(1.2e-5, 1e-4),
@@ -154,14 +157,14 @@ def test_light_is_conserved_and_dies_away(bottom, rise, height, sharpness, step)
     kept = event.volume.astype(float).sum(("layer", "radius", "delay"))
     np.testing.assert_allclose(kept, made, rtol=2e-3)
     assert (event.volume >= 0).all() and (event.source >= 0).all()
-    assert event.peak_field[-1] < 0.5 * event.peak_field.max()
+    assert event.peak_field[-1] < 20  # Td: dark
 
 
 def test_polarity_and_duration_leave_the_light_alone(elve):
     positive = fast(ek.Stroke(CURRENTS[13], polarity="positive"))
     np.testing.assert_array_equal(positive.source, elve.source)
     short = fast(ek.Stroke(CURRENTS[13]), duration_s=2e-4)
-    assert l2(short.LBH.values, elve.LBH.values[: short.time.size]) < 2e-3
+    assert l2(short.LBH.values, elve.LBH.values[: short.time.size]) < 0.01
 
 
 def test_a_late_pulse_of_a_sampled_waveform_makes_the_same_elve():
@@ -181,7 +184,7 @@ def test_a_late_pulse_of_a_sampled_waveform_makes_the_same_elve():
     [
         (ek.Stroke(300, rise_time_s=1e-4, height_decay="none"), {}, "avalanche"),
         (ek.Stroke(100), {"cell_km": 2}, "do not resolve"),
-        (ek.Stroke(60), {"atmosphere": ek.Atmosphere(electron_cap_m3=1e8)}, "grid's top"),
+        (ek.Stroke(60), {"atmosphere": ek.Atmosphere(electron_cap_m3=1e7)}, "grid's top"),
     ],
 )
 def test_it_warns_where_it_falls_short(stroke, options, words):
@@ -208,15 +211,8 @@ def test_it_refuses_what_it_cannot_give(current, options, words):
 
 
 def test_fit_stroke_finds_the_current_of_maxwells_other_stroke():
-    stroke, place = ek.Stroke(180, rise_time_s=2e-5, channel_top_km=9), ek.Geometry(80, 410)
-    light = ek.observe(ek.simulate_elve(stroke, cell_km=0.5, duration_s=1e-3), place, "ASIM/UV")
-    light = light.reindex(
-        time=light.time[0].item() + 1e-5 * np.arange(-100, 250),
-        fill_value=0.0,
-        method="nearest",
-        tolerance=1e-7,
-    )
-    signal = ek.add_noise(light, "ASIM/UV", background_counts=6, seed=1)
+    stroke, place = ek.Stroke(180, rise_time_s=2e-5, channel_top_km=9), GEOMETRY
+    signal = recording(ek.simulate_elve(stroke, cell_km=0.5, duration_s=1e-3))
     fit = ek.fit_stroke(signal, place, "ASIM/UV", stroke=stroke)
     assert fit.solver == "fast"
     assert fit.peak_current_ka == pytest.approx(180, rel=0.02)

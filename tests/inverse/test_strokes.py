@@ -73,9 +73,8 @@ def test_another_stroke_is_simulated_around_the_answer(monkeypatch, tmp_path):
     currents, slow = [], ek.Stroke(200, rise_time_s=2.5e-5)
     monkeypatch.setattr("elvekernel.electrodynamics.cache.simulate_elve", coarse)
     signal = recording(ek.simulate_elve(slow, cell_km=1))
-    assert ek.fit_stroke(signal, GEOMETRY, "ASIM/UV", stroke=slow).peak_current_ka == pytest.approx(
-        200, rel=0.01
-    )
+    fit = ek.fit_stroke(signal, GEOMETRY, "ASIM/UV", stroke=slow, solver="maxwell")
+    assert fit.peak_current_ka == pytest.approx(200, rel=0.01)
     assert len(set(currents)) == len(currents) < 10
     with pytest.warns(ek.ElveWarning):
         fit = ek.fit_stroke(signal, GEOMETRY, "ASIM/UV", stroke=slow, sensitivity=True)
