@@ -43,6 +43,18 @@ def test_halo(timed, report):
     report("default halo / budget", timed(lambda: ek.simulate_halo(560), 2), 10, "s", most=1)
 
 
+def test_the_halos_solvers_meet_for_a_slow_current(timed, report):
+    options, photons = {"rise_time_s": 1e-3, "decay_time_s": 2e-3, "duration_s": 8e-3}, {}
+
+    def simulate(solver):
+        photons[solver] = 1e-5 * ek.simulate_halo(560, solver=solver, **options).SPS.sum().item()
+
+    simulate("quasi-static")
+    timed(lambda: simulate("maxwell"), 1, False)
+    name = "slow halo's SPS, Maxwell / quasi-static"
+    report(name, photons["maxwell"], photons["quasi-static"], "photons", most=1.1)
+
+
 @pytest.mark.parametrize("call", ["simulate_elve(ek.Stroke(220)", "simulate_halo(560"])
 def test_memory(call, timed, report):
     sizes = []

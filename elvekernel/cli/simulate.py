@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from . import options as shared
-from .console import compile_notice, print_table
+from .console import compile_notice, note, print_table
 
 _STROKE = (
     "polarity",
@@ -19,6 +19,7 @@ _STROKE = (
 )
 _RISE_AND_DECAY = ("rise_time_s", "decay_time_s")
 _GRID = ("radius_km", "height_km", "time_step_s")
+_HALO = ("charge_altitude_km", "detachment", "ion_conductivity")
 _PROFILES = ("air", "electron")
 
 stroke_options = shared.together(
@@ -104,14 +105,27 @@ def make_atmosphere(options: dict[str, Any]) -> Any:
 @click.option("--peak-current-ka", type=float, help="Simulate this stroke's elve.")
 @click.option("--charge-moment-c-km", type=float, help="Simulate this charge's halo.")
 @shared.output_options("the event as netCDF")
+@click.option(
+    "--solver",
+    type=click.Choice(["maxwell", "fast", "quasi-static"]),
+    help="maxwell (default) or fast for an elve; quasi-static (default) or maxwell for a halo.",
+)
 @stroke_options
 @click.option("--charge-altitude-km", type=float, help="For a halo.  [default: 10]")
+@click.option(
+    "--detachment/--no-detachment", default=None, help="From O-, in a halo.  [default: on]"
+)
+@click.option(
+    "--ion-conductivity", type=float, help="In a halo, times the usual profile.  [default: 1]"
+)
 @atmosphere_options
 @click.option("--rates", help="phelps (default), ist-lisbon or a BOLSIG+ file.")
 @click.option("--duration-s", type=float, help="[default: 0.0015, or 0.004 for a halo]")
 @click.option("--output-step-s", type=float, help="[default: 5e-6, or 1e-5 for a halo]")
 @click.option("--map-step-s", type=float, help="Keep maps in radius and altitude this often.")
-@click.option("--cell-km", type=float, help="[default: 0.25, or 0.5 for a halo]")
+@click.option(
+    "--cell-km", type=float, help="[default: 0.25, or 0.5 for a halo; the fast solver chooses]"
+)
 @click.option("--radius-km", type=float, help="Of an elve's grid.  [default: as needed]")
 @click.option("--height-km", type=float, help="Of an elve's grid.  [default: 106]")
 @click.option("--time-step-s", type=float, help="At most this, for an elve.")
@@ -128,7 +142,7 @@ def command(event: str | None, output: Path | None, plot: Path | None, **options
         raise click.UsageError(
             "Give --peak-current-ka for an elve, or --charge-moment-c-km for a halo."
         )
-    of_other_model = ("charge_altitude_km",) if kind == "elve" else _STROKE + _GRID
+    of_other_model = _HALO if kind == "elve" else _STROKE + _GRID
     misplaced = list(shared.take(options, *of_other_model))
     if misplaced:
         flag = misplaced[0].replace("_", "-")
@@ -148,3 +162,5 @@ def command(event: str | None, output: Path | None, plot: Path | None, **options
     ]
     rows += [[f"{band} photons", result[band].sum() * step] for band in result.band.values]
     print_table(None, rows)
+    if "shortfall" in result.attrs:
+        note(result.shortfall)

@@ -1,115 +1,58 @@
-"""`simulate_halo`: the quasi-electrostatic field of the charge that a stroke removes."""
+"""`simulate_halo`: the field of the charge that a stroke removes."""
 
 import math
+import warnings
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from .._core.blas import one_blas_thread
-from .._core.checks import number
+from .._core.checks import number, one_of, switch
+from .._core.labels import provenance
 from ..bands import Constants
-from ..errors import InputError
-from ..kernels.jit import Floats
-from ..kernels.plasma import quasi_static
-from ..kernels.plasma.electrons import interpolate_drift
-from ..kernels.plasma.maxwell import CHARGE_OVER_PERMITTIVITY
-from ..kernels.plasma.quasi_static import Nodes
+from ..errors import ElveWarning
 from ..spectroscopy.rates import Rates
+from . import halo_maxwell, halo_quasi_static
 from .atmosphere import Atmosphere
-from .maxwell import PERMITTIVITY
-from .medium import Medium
-from .recorder import Bins, Recorder, Schedule, checked_probes
+from .discharge import Discharge
+from .ions import Ions
+from .medium import Medium, describe
+from .recorder import Schedule
 from .stroke import LEAST_DECAY_OVER_RISE
 
-_TOP, _FAR, _CORE = 100e3, 2000e3, 70e3  # of the plasma; of the grid; within which it is fine
-_LARGEST_GROWTH = 0.2  # of the electron density in one step
-_MOST_STEPS = 64  # in an output interval, for an avalanche
-_DELAY_BINS = 192  # of the emitting volume
-_LEAST_TICK = 10e-6  # its narrowest bin of delay
-# The field is smooth but for its height in the plasma, so other cells are larger, by these factors:
-# in radius on the axis, in height below the plasma, and in height just above it.
-_WIDER, _TALLER_BELOW, _TALLER_ABOVE = 6.0, 4.0, 5.0
-_NODES_ABOVE = 40
-# The time step resolves the current's decay, and shrinks with the cells: 10 µs for 500 m.
-_STEPS_PER_DECAY, _SECONDS_PER_METRE = 20.0, 2e-8
+_SOLVERS = {"quasi-static": halo_quasi_static.solve_halo, "maxwell": halo_maxwell.solve_halo}
+# The ionisation front descends into air with hardly an electron, so the plasma begins this low, or
+# where the ionosphere does. It is the same for all charges, so that their halos share a grid.
+_FLOOR_KM, _TOP_KM = 60.0, 100.0
+# What Maxwell's equations give instead, by the least sqrt(rise × decay) in seconds (docs/halos.md).
+_SHORTFALLS = {
+    3e-4: "up to about 1.3 times the photons",
+    2e-4: "about 1.3 to 2 times the photons, and an earlier peak",
+    0.0: "from about 1.5 to tens of times the photons, for so fast a stroke also makes an elve",
+}
 
 
-def _nodes(cell: float, floor: float) -> Nodes:
-    """Fine where the halo is, and stretched so far that the boundaries do not matter."""
-    angle = math.atan(_FAR / _CORE)
-    radius = _CORE * np.tan(np.linspace(0.0, angle, math.ceil(angle * _CORE / (_WIDER * cell)) + 1))
-    low = np.linspace(0.0, floor, math.ceil(floor / (_TALLER_BELOW * cell)), endpoint=False)
-    middle = np.linspace(floor, _TOP, math.ceil((_TOP - floor) / cell) + 1)
-    high = _TOP - _TALLER_ABOVE * cell + np.geomspace(_TALLER_ABOVE * cell, _FAR, _NODES_ABOVE)[1:]
-    faces = np.r_[0.0, 0.5 * (radius[1:] + radius[:-1])]
-    return Nodes(radius, np.r_[low, middle, high], np.pi * np.diff(faces**2), low.size)
-
-
-class _Solver:
-    """The potential and the electrons, step by step."""
-
-    def __init__(self, medium: Medium, nodes: Nodes, charge_altitude: float) -> None:
-        self.nodes, z = nodes, nodes.height
-        self.layers = slice(nodes.floor, int(np.searchsorted(z, _TOP)))
-        self.gas = medium.gas(z[self.layers], np.gradient(z)[self.layers])
-        columns = nodes.area.size
-        self.electrons = np.tile(medium.atmosphere.electrons(z[self.layers] / 1e3), (columns, 1))
-        self.root, self.drag, self.growth = np.zeros((3, *self.electrons.shape))
-        self.potential, self.change, self.relaxation = np.zeros((3, z.size, columns + 1))
-        self.band = np.empty(((z.size - 2) * columns, columns + 1))
-        # The charge is shared between two nodes on the axis, so that its moment is exact.
-        position = np.interp(charge_altitude, z, np.arange(z.size))
-        self.unit_load = np.zeros((z.size - 2, columns))
-        self.unit_load[:, 0] = np.maximum(1.0 - np.abs(np.arange(1, z.size - 1) - position), 0.0)
-
-    def _rates_at(self, potential: Floats) -> None:
-        quasi_static.fill_roots(self.nodes, self.gas, potential, self.root)
-        for column in zip(self.root, self.drag, self.growth, strict=True):
-            interpolate_drift(self.gas, *column)
-
-    def advance(self, recorder: Recorder, start: float, step: float, charge: float) -> None:
-        """Add `charge`. The conductivity is that of the step's middle, by extrapolation."""
-        from scipy.linalg import solveh_banded
-
-        self._rates_at(self.potential + 0.5 * step * self.change)
-        electrons = self.electrons * np.exp(0.5 * step * self.growth)
-        self.relaxation[self.layers, :-1] = (
-            CHARGE_OVER_PERMITTIVITY * step * electrons / self.drag
-        ).T
-        self.relaxation[self.layers.stop :] = self.relaxation[self.layers.stop - 1]
-        self.relaxation[:, -1] = self.relaxation[:, -2]
-        load = (self.unit_load * (charge / PERMITTIVITY)).ravel()
-        quasi_static.assemble(self.nodes, self.relaxation, self.potential, self.band, load)
-        new = np.zeros_like(self.potential)
-        solution = solveh_banded(
-            self.band.T, load, overwrite_ab=True, overwrite_b=True, lower=True, check_finite=False
-        )
-        new[1:-1, :-1] = solution.reshape(self.unit_load.shape)
-        self.middle = 0.5 * (self.potential + new)
-        self.potential, self.change = new, (new - self.potential) / step
-        self._rates_at(self.middle)
-        quasi_static.react(
-            self.nodes,
-            self.gas,
-            recorder.tally,
-            self.root,
-            self.growth,
-            self.electrons,
-            step,
-            start + 0.5 * step,
-        )
+def _shortfall(discharge: Discharge) -> str:
+    """Of the quasi-static solver."""
+    time = math.sqrt(discharge.rise_time_s * discharge.decay_time_s)
+    instead = next(text for least, text in _SHORTFALLS.items() if time >= least)
+    return (
+        "The quasi-static field lacks the current's induction and radiation. With these rise and "
+        f"decay times, the solver 'maxwell' gives {instead}."
+    )
 
 
 def simulate_halo(
     charge_moment_c_km: float,
     *,
+    solver: str = "quasi-static",
     charge_altitude_km: float = 10.0,
     rise_time_s: float = 10e-6,
     decay_time_s: float = 500e-6,
     atmosphere: Atmosphere | None = None,
     rates: Rates = "phelps",
     constants: Constants | None = None,
+    detachment: bool = True,
+    ion_conductivity: float = 1.0,
     duration_s: float = 4e-3,
     output_step_s: float = 10e-6,
     cell_km: float = 0.5,
@@ -119,12 +62,15 @@ def simulate_halo(
 ) -> xr.Dataset:
     """Simulate the light of the halo that a charge moment change makes.
 
-    See docs/models.md.
+    See docs/halos.md.
 
     Parameters
     ----------
     charge_moment_c_km : float
         Charge times its altitude; positive if positive charge is lowered.
+    solver : {"quasi-static", "maxwell"}
+        The first is faster, but too dim and too late unless the current is slow. The second
+        includes the stroke's elve.
     charge_altitude_km : float
         Where the charge is taken from.
     rise_time_s, decay_time_s : float
@@ -136,8 +82,12 @@ def simulate_halo(
         that of `rate_table`.
     constants : Constants, optional
         The kinetic constants, in place of the defaults.
+    detachment : bool
+        Whether O⁻ gives attached electrons back.
+    ion_conductivity : float
+        That of the ambient ions, as a multiple of the usual profile. 0 leaves it out.
     duration_s : float
-        From time zero, the stroke's start. The field spreads at once in this model.
+        From time zero, the stroke's start.
     output_step_s : float
         The time between the result's samples.
     cell_km : float
@@ -152,7 +102,9 @@ def simulate_halo(
     Returns
     -------
     xarray.Dataset
-        The same variables as from `simulate_elve`.
+        The same variables as from `simulate_elve`. The attribute `shortfall` says what the
+        quasi-static solver misses. If a sprite begins, there is a warning, and the attribute
+        `sprite_onset_s`.
     """
     medium = Medium.checked(atmosphere, rates, constants)
     moment = number("charge_moment_c_km", charge_moment_c_km, -1e4, 1e4, "Give it in C km.")
@@ -163,51 +115,36 @@ def simulate_halo(
     )
     interval = number("output_step_s", output_step_s, 1e-6, 1e-3, "Give it in seconds.")
     duration = number("duration_s", duration_s, 3 * interval, 0.1, "Give it in seconds.")
-    cell = 1e3 * number("cell_km", cell_km, 0.05, 1.0, "Give it in km.")
-    nodes = _nodes(cell, 1e3 * medium.floor_km(_TOP / 1e3))
-    solver, probes = _Solver(medium, nodes, 1e3 * height), checked_probes(probes_km, 500, 150)
-    places = [
-        (int(np.abs(nodes.radius - r).argmin()), max(int(np.abs(nodes.height - z).argmin()), 1))
-        for r, z in probes
-    ]
-    edges = np.sqrt(np.r_[0.0, np.cumsum(nodes.area)] / np.pi)
-    altitude, columns = nodes.height[solver.layers], np.arange(nodes.area.size)
-    least = math.ceil(interval / min(decay / _STEPS_PER_DECAY, _SECONDS_PER_METRE * cell) - 1e-9)
-    bins = Bins(columns, edges, max(interval / least, _LEAST_TICK), _DELAY_BINS)
-    schedule = Schedule(interval, duration, map_step_s)
-    recorder = Recorder(medium, solver.gas, altitude, bins, schedule)
-
-    def charge(t: float) -> float:
-        """Left in the cloud by time t: minus the integral of the bi-exponential current."""
-        integral = decay * math.expm1(-t / decay) - rise * math.expm1(-t / rise)
-        return moment / height * integral / (decay - rise)
-
-    probed = np.zeros((recorder.count, len(places), 2))
-    with one_blas_thread():
-        for k in recorder.intervals(0, progress, "halo"):
-            steps = max(math.ceil(solver.growth.max() * interval / _LARGEST_GROWTH), least)
-            if steps > _MOST_STEPS * least:
-                raise InputError(
-                    f"charge_moment_c_km={moment:g} starts an avalanche at "
-                    f"{1e3 * k * interval:.2f} ms that "
-                    "the model cannot follow: a sprite. Lower it, or end the run before then."
-                )
-            for start in interval * (k + np.arange(steps) / steps):
-                end = start + interval / steps
-                solver.advance(recorder, start, end - start, charge(end) - charge(start))
-                for p, place in enumerate(places):
-                    field = quasi_static.field_at(nodes, solver.middle, *place)
-                    probed[k, p] += np.array(field) / steps
-            if recorder.close_interval(k):
-                recorder.add_map(solver.root**2, solver.electrons)
-    return recorder.dataset(
-        "halo",
-        np.array([[nodes.radius[i], nodes.height[j]] for i, j in places]),
-        probed,
-        charge_moment_c_km=moment,
-        charge_altitude_km=height,
-        rise_time_s=rise,
-        decay_time_s=decay,
-        cell_km=cell_km,
-        duration_s=duration,
+    cell = number("cell_km", cell_km, 0.05, 1.0, "Give it in km.")
+    solve = _SOLVERS[one_of("solver", solver, tuple(_SOLVERS))]
+    discharge = Discharge(moment, height, rise, decay)
+    ions = Ions(
+        switch("detachment", detachment),
+        number("ion_conductivity", ion_conductivity, 0, 100, "It multiplies the usual profile."),
     )
+    halo = solve(
+        discharge,
+        medium,
+        ions,
+        Schedule(interval, duration, map_step_s),
+        cell_km=cell,
+        floor_km=min(medium.floor_km(_TOP_KM), _FLOOR_KM),
+        probes_km=probes_km,
+        progress=progress,
+    )
+    if "sprite_onset_s" in halo.attrs:
+        message = (
+            f"A sprite begins on the axis at {1e3 * halo.sprite_onset_s:.2f} ms, which the model "
+            "does not resolve. From then on the peak field and the light depend on cell_km. Use "
+            "the earlier times, or a smaller charge moment."
+        )
+        warnings.warn(message, ElveWarning, stacklevel=2)
+    details = provenance(
+        solver=solver,
+        shortfall=_shortfall(discharge) if solver == "quasi-static" else None,
+        cell_km=cell,
+        duration_s=duration,
+        **describe(discharge),
+        **describe(ions),
+    )
+    return halo.assign_attrs(details)

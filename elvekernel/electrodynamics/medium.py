@@ -37,6 +37,11 @@ def describe(description: Any, prefix: str = "") -> dict[str, Any]:
     return details
 
 
+def with_steps(*columns: Floats) -> Floats:
+    """A kernel's table: each column, followed by its change to the next row."""
+    return np.column_stack([v for c in columns for v in (c, np.r_[np.diff(c), 0.0])])
+
+
 @dataclass(frozen=True)
 class Medium:
     """All that the elve and the halo share."""
@@ -78,23 +83,23 @@ class Medium:
         enough = np.r_[self.atmosphere.electrons(height[1:]) >= LEAST_ELECTRONS, True]
         return float(height[enough.argmax()])
 
-    def _table_roots(self) -> Floats:
+    def table_roots(self) -> Floats:
         """sqrt(E/N) of the kernels' rows. A wider table has more of them, at the same spacing."""
         usual = math.sqrt(min(self.highest_field, USUAL_TOP_TD))
         steps = math.ceil((_ROWS - 1) * (math.sqrt(self.highest_field) / usual))
         return np.linspace(0.0, usual * (steps / (_ROWS - 1)), steps + 1)
 
+    def column(self, name: str) -> Floats:
+        """A rate on the kernels' rows."""
+        field = self.table_roots() ** 2
+        if name in STATES and name not in self.rates:  # that band is left out of the result
+            return np.zeros(field.size)
+        return coefficient(self.rates, name, field, "A simulation")
+
     def gas(self, altitude: Floats, thickness: Floats) -> Gas:
         """For layers at these altitudes, in metres."""
-        root = self._table_roots()
-
-        def column(name: str) -> Floats:
-            if name in STATES and name not in self.rates:  # that band is left out of the result
-                return np.zeros(root.size)
-            return coefficient(self.rates, name, root**2, "A simulation")
-
-        drag, growth = 1.0 / column("mobility"), column("ionisation") - column("attachment")
-        drift = np.column_stack([v for c in (drag, growth) for v in (c, np.r_[np.diff(c), 0.0])])
+        root, column = self.table_roots(), self.column
+        drift = with_steps(1.0 / column("mobility"), column("ionisation") - column("attachment"))
         excitation = N2_FRACTION * np.column_stack([column(name) for name in STATES])
         density = self.atmosphere.air(altitude / 1e3)
         return Gas(density, thickness, 1.0 / root[1], drift, excitation, LEAST_ELECTRONS)

@@ -155,7 +155,11 @@ def test_a_daytime_ionosphere_is_stable():
 
 def test_the_halos_field_is_that_of_a_charge_and_its_image():
     event = ek.simulate_halo(
-        560, atmosphere=VACUUM, duration_s=1e-3, probes_km=[(0, 60), (0, 80), (30, 75), (70, 85)]
+        560,
+        atmosphere=VACUUM,
+        ion_conductivity=0,
+        duration_s=1e-3,
+        probes_km=[(0, 60), (0, 80), (30, 75), (70, 85)],
     )
     t = event.time.values
     charge = -56 * (1 - (5e-4 * np.exp(-t / 5e-4) - 1e-5 * np.exp(-t / 1e-5)) / 4.9e-4)
@@ -183,6 +187,7 @@ def test_a_conducting_half_space_screens_the_halos_field():
         1,
         atmosphere=gas,
         rates=rates,
+        ion_conductivity=0,
         rise_time_s=1e-6,
         decay_time_s=2e-5,
         duration_s=6e-4,
@@ -191,7 +196,7 @@ def test_a_conducting_half_space_screens_the_halos_field():
     field = event.probe_field.sel(component="vertical", probe=0).sel(time=slice(2.5e-4, None))
     # Each wavenumber k of the dipole's field relaxes at σ (1 - exp(-2kh)) / 2ε0, above a gap h.
     k = np.linspace(0, 4e-4, 2000)[:, None]
-    rate = e * 1e7 * 1e4 / (2 * epsilon_0) * -np.expm1(-2 * k * 69.75e3)
+    rate = e * 1e7 * 1e4 / (2 * epsilon_0) * -np.expm1(-2 * k * 70e3)
     modes = k * np.sinh(k * 1e4) * np.exp(-k * 1e3 * event.probe_altitude_km.item())
     exact = (modes * np.exp(-rate * (field.time.values - 2.1e-5))).sum(axis=0)
     np.testing.assert_allclose(field / field[0], exact / exact[0], rtol=0.005)

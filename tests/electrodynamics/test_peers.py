@@ -1,4 +1,4 @@
-"""The elve solver against EMP2D and grempy, which ran the same 150 kA stroke on the same cells."""
+"""The Maxwell solver against EMP2D and grempy, which ran the same strokes on the same cells."""
 
 import numpy as np
 import pandas as pd
@@ -89,3 +89,20 @@ def test_the_excitation_follows_emp2ds_in_time(elve, reference, band):
     ours = np.interp(table.time_after_stroke_us, clock, excitations(elve, band))
     theirs = table[f"{STATES[band]}_per_s"]
     assert np.linalg.norm(ours - theirs) < 0.04 * np.linalg.norm(theirs)
+
+
+def test_the_halo_and_its_gain_from_detachment_are_emp2ds(reference):
+    table = pd.read_csv(reference / "peers/emp2d_totals.csv", index_col="case")
+    theirs = table.loc[["halo stroke", "halo stroke with detachment"]]
+    options = {"rise_time_s": 1e-4, "duration_s": 2.29e-3, "constants": DIRECT}
+    halos = [
+        ek.simulate_halo(560, solver="maxwell", detachment=on, ion_conductivity=0, **options)
+        for on in (False, True)
+    ]
+    for band, state in STATES.items():
+        ours = np.array([1e-5 * excitations(halo, band).sum() for halo in halos])
+        np.testing.assert_allclose(ours, theirs[state], rtol=0.02)
+        gain = theirs[state].iloc[1] / theirs[state].iloc[0] - 1
+        assert ours[1] / ours[0] - 1 == pytest.approx(gain, rel=0.15)
+    peaks = [halo.peak_field.max() for halo in halos]
+    np.testing.assert_allclose(peaks, theirs.peak_field_td, rtol=0.02)

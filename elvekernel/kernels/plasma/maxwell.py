@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..constants import SPEED_OF_LIGHT
 from ..jit import Floats, Integers, inline, lean
+from .anions import Anions, exchange
 from .electrons import Gas, Tally, emit, interpolate_drift, multiply
 
 CHARGE_OVER_MASS = 1.75882001e11  # of the electron, C/kg
@@ -43,6 +44,7 @@ class Fields(NamedTuple):
     jr: Floats
     jz: Floats
     electrons: Floats
+    anions: Anions
     memory: Floats  # 1 / (1 + ν dt / 2): how much of the current outlasts half a step
     response: Floats  # memory × (ωp dt / 2)²
     top: Floats  # (2, column, depth) convolutions of the absorbing layer, for H and Er
@@ -154,7 +156,10 @@ def _react(
         radial = share * (er[j] + er[j + 1] + inner[j] + inner[j + 1])
         root[j] = math.sqrt(math.sqrt(radial * radial + ez[j] * ez[j]) / (TOWNSEND * density[j]))
     interpolate_drift(gas, root, drag, growth)
-    multiply(f.electrons[i], growth, 2.0 * mesh.step, mean)
+    if f.anions.density.size:
+        exchange(gas, f.anions, i, root, growth, f.electrons[i], 2.0 * mesh.step, mean)
+    else:
+        multiply(f.electrons[i], growth, 2.0 * mesh.step, mean)
     set_medium(mesh.step, drag, f.electrons[i], f.memory[i, 1:], f.response[i, 1:])
     area = math.pi * mesh.cell**2 * (2.0 * i if i else 0.25)
     emit(gas, tally, i, area, root, mean, 2.0 * mesh.step, now)
