@@ -34,7 +34,7 @@ class Ions:
         """For the kernels. There is no O⁻ before the stroke."""
         if not self.detachment:
             return Anions(np.zeros((0, 4)), np.zeros((0, 0)))
-        field = medium.table_roots() ** 2
+        field = medium.tables.roots**2
         per_n2 = _DETACHMENT_K * np.exp(-((_DETACHMENT_A / (_DETACHMENT_B + field)) ** 2))
-        rates = with_steps(medium.column("attachment"), N2_FRACTION * per_n2)
+        rates = with_steps(medium.tables.column("attachment"), N2_FRACTION * per_n2)
         return Anions(rates, np.zeros((columns, layers)))

@@ -247,6 +247,7 @@ def solve_elve(
         "elve",
         solver.probes,
         probed,
+        solver="maxwell",
         birth_delay_s=birth,
         cell_km=cell_km,
         time_step_s=domain.step,
