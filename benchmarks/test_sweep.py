@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import time
@@ -7,6 +8,28 @@ import pytest
 
 import elvekernel as ek
 from benchmarks.conftest import one_svd, peak_memory, seconds
+
+STROKES = int(os.environ.get("BENCHMARK_STROKES", 2000))
+
+
+def strokes(samples):
+    """Each with its own night and offset."""
+
+    def uniform(low, high):
+        return {"distribution": "uniform", "min": low, "max": high}
+
+    return {
+        "photometer": "ASIM/UV",
+        "observer_altitude_km": 410,
+        "offset_km": uniform(0, 300),
+        "peak_current_ka": uniform(100, 300),
+        "rise_time_s": uniform(8e-6, 2e-5),
+        "channel_top_km": uniform(5, 9),
+        "front_speed_c": uniform(0.4, 0.8),
+        "ionosphere_height_km": uniform(83, 87),
+        "sharpness_per_km": uniform(0.5, 0.7),
+        "samples": samples,
+    }
 
 
 def grid(offsets=50, realisations=10):
@@ -47,10 +70,10 @@ def test_ten_times_the_cases(timed, report, tmp_path):
     report("1e6 cases to a store / 1e5, memory", figures[1][1], figures[0][1], "MB", most=1.3)
 
 
-def test_two_workers(benchmark, report):
-    """Against two processes that each run half of the cases, from a common start."""
-    code = f"import elvekernel as ek\nek.sweep(**{grid(1)})\nprint(flush=True)\ninput()\n"
-    code += f"ek.sweep(**{grid(10)}, workers=1)\nprint(flush=True)"
+def against_two_processes(benchmark, warm_up, half, whole, rounds):
+    """The time of two threads, and of two processes that each run half, from a common start."""
+    code = f"import elvekernel as ek\nek.sweep(**{warm_up})\nprint(flush=True)\ninput()\n"
+    code += f"ek.sweep(**{half}, workers=1)\nprint(flush=True)"
 
     def independent():
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
@@ -63,15 +86,35 @@ def test_two_workers(benchmark, report):
         assert [process.wait() for process in pair] == [0, 0]
         return elapsed
 
-    ek.sweep(**grid(1))
+    ek.sweep(**warm_up)
     others = []
     benchmark.pedantic(
-        lambda: ek.sweep(**grid(20), workers=2),
+        lambda: ek.sweep(**whole, workers=2),
         setup=lambda: others.append(independent()),
-        rounds=3,
+        rounds=rounds,
     )
-    ours, baseline = benchmark.stats.stats.median, np.median(others)
-    report("two threads / two independent processes", ours, baseline, "s", faster=True, least=0.9)
+    return benchmark.stats.stats.median, np.median(others)
+
+
+def test_two_workers(benchmark, report):
+    times = against_two_processes(benchmark, grid(1), grid(10), grid(20), 3)
+    report("two threads / two independent processes", *times, "s", faster=True, least=0.9)
+
+
+def test_different_strokes_on_two_workers(benchmark, report):
+    assert np.mean(ek.sweep(**strokes(16)).source_error < 0.5) > 0.9
+    times = against_two_processes(benchmark, strokes(4), strokes(STROKES // 2), strokes(STROKES), 1)
+    report(f"{STROKES} strokes, two threads / two processes", *times, "s", faster=True, least=0.9)
+
+
+def test_the_memory_of_different_strokes(timed, report):
+    def memory(samples):
+        return peak_memory(f"ek.sweep(**{strokes(samples)}, workers=2)")
+
+    many = []
+    timed(lambda: many.append(memory(STROKES)), 1, False)
+    report(f"{STROKES} strokes, memory / budget", many[0], 1000, "MB", most=1)
+    report("their memory / that of a tenth", many[0], memory(STROKES // 10), "MB", most=1.3)
 
 
 @pytest.mark.parametrize(

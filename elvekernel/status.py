@@ -39,6 +39,10 @@ class Status(IntEnum):
         A band is dark.
     PENDING
         A sweep has not reached this case.
+    ABSORBED
+        The air leaves too little of the light for a fit.
+    NOT_SIMULATED
+        The solver refused this case of a sweep, for instance as its field passes the rate table.
     """
 
     OK = 0
@@ -55,6 +59,7 @@ class Status(IntEnum):
     NO_LIGHT = 11
     PENDING = 12
     ABSORBED = 13
+    NOT_SIMULATED = 14
 
 
 class Flag(IntFlag):

@@ -77,6 +77,7 @@ def _contours(texts: tuple[str, ...], output: str) -> dict[str, list[float]]:
 @shared.output_options("the finished sweep as netCDF")
 @click.option("--store", type=shared.FILE, help="Stream to this Zarr folder, or resume it.")
 @click.option("--scheduler", metavar="ADDRESS", help="Of a dask cluster, such as tcp://HOST:8786.")
+@click.option("--samples", type=int, help="Draws of a random design, in place of the file's.")
 @click.option("--workers", type=int, help="Local threads.  [default: one for each core]")
 @click.option("--dry-run", is_flag=True, help="Only give cases, size and an estimate of the time.")
 @click.option("--plot-output", metavar="NAME", help="What to plot.  [default: source_error]")
@@ -130,7 +131,7 @@ def command(
         if settings.get("store"):
             note(f"Stopped. The same command resumes {settings['store']}.")
         elif not dry_run:
-            note("Stopped. Finished simulations are kept. To keep the cases too, give --store.")
+            note("Stopped. To keep the finished cases of a sweep, give --store.")
         raise
     if dry_run:
         return _print_estimate(grid)

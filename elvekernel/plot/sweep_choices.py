@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._core.checks import number, one_of
 from ..errors import InputError
+from .sweep_samples import drawn_keywords, with_bins_as_axes
 
 _TIMES = {"time", "emission_time"}
 _USUAL_OUTPUTS = ("source_error", "current_error", "peak_flux")
@@ -45,10 +46,9 @@ def _with_settings(grid: xr.Dataset, dims: list[str]) -> list[str]:
 
 
 def _axes(
-    grid: xr.Dataset, output: str, x: str | None, y: str | None, mapped: bool
+    grid: xr.Dataset, dims: list[str], x: str | None, y: str | None, mapped: bool
 ) -> tuple[str, str | None]:
     """By default the two longest numeric axes; or one, if the second is short and no map is due."""
-    dims = [str(dim) for dim in grid.dims if dim in grid[output].dims and dim != "realisation"]
     if not dims:
         raise InputError(
             "The sweep has no axis to plot along. Give a list for one of its keywords."
@@ -102,7 +102,10 @@ def chosen_picture(
     default = next(name for name in (*_USUAL_OUTPUTS, *names) if name in names)
     output = one_of("output", output or default, names)
     contours = _contours(contour, output, names)
-    x, y = _axes(grid, output, x, y, bool(contours))
+    dims = [str(dim) for dim in grid.dims if dim in grid[output].dims and dim != "realisation"]
+    if (drawn := drawn_keywords(grid)) and "sample" not in (x, y):
+        grid, dims = with_bins_as_axes(grid), [*(dim for dim in dims if dim != "sample"), *drawn]
+    x, y = _axes(grid, dims, x, y, bool(contours))
     if contours and not all(d and is_numeric(grid[d]) and grid[d].size > 1 for d in (x, y)):
         raise InputError(
             f"contour={contour!r} needs a map over two axes of several numbers. Choose such axes "

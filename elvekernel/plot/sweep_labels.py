@@ -24,7 +24,16 @@ WORDS = {
     "cloud_albedo": "clouds' albedo",
     "cloud_top_km": "clouds' altitude",
     "rise_time_s": "rise time",
+    "decay_time_s": "decay time",
+    "channel_bottom_km": "channel's bottom",
+    "channel_top_km": "channel's top",
+    "front_speed_c": "front's speed over that of light",
+    "decay_height_km": "height of the current's decay",
     "ionosphere_height_km": "ionosphere's height",
+    "sharpness_per_km": "ionosphere's sharpness",
+    "electron_cap_m3": "greatest electron density",
+    "charge_moment_c_km": "charge moment change",
+    "charge_altitude_km": "charge's altitude",
     "peak_current_ka": "peak current",
     "peak_counts": "counts in the brightest sample",
     "background_counts": "background counts per sample",
@@ -66,7 +75,7 @@ def _words_and_units(array: xr.DataArray) -> tuple[str, str]:
         or array.attrs.get(_TITLE)
         or name.removesuffix(f"_{units.lower()}").replace("_", " ")
     )
-    return words, "" if units in ("counts", "photons") else units
+    return words, "" if units in ("counts", "photons") else units.replace("km-1", "km⁻¹")
 
 
 def _in_digits(value: Any) -> str:

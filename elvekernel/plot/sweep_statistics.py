@@ -6,13 +6,14 @@ import xarray as xr
 from ..kernels.jit import Floats
 from ..status import Flag, Status
 from .sweep_choices import is_category
+from .sweep_samples import PRESENT
 
 _CENTRAL_68 = (0.16, 0.84)
 
 
 def _commonest(codes: Floats) -> Floats:
     """Along the last axis. A tie goes to the higher code, so that it never passes for OK."""
-    kinds = np.unique(codes)[::-1]
+    kinds = np.unique(codes[np.isfinite(codes)])[::-1]
     counts = [np.count_nonzero(codes == kind, axis=-1) for kind in kinds]
     return np.asarray(kinds[np.argmax(counts, axis=0)])
 
@@ -22,8 +23,11 @@ def typical(case: xr.DataArray) -> Floats:
 
     NaN where most have no value. All three are the mean of `detected`, and the commonest of codes.
     """
-    values = case.transpose(..., "realisation").values.astype(float)
-    enough = 2 * np.isfinite(values).sum(axis=-1) >= values.shape[-1]
+    case, present = case.transpose(..., "realisation"), np.ones(case.sizes["realisation"], bool)
+    if PRESENT in case.coords:
+        present = case[PRESENT].variable.set_dims(case.sizes).values
+    values = np.where(present, case.values.astype(float), np.nan)
+    enough = 2 * np.isfinite(values).sum(axis=-1) >= np.maximum(present.sum(axis=-1), 1)
     out = np.full((3, *enough.shape), np.nan)
     if not enough.any():
         return out

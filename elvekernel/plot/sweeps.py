@@ -12,6 +12,7 @@ from ..status import Status
 from .figures import finish, new_figure, plain, require
 from .sweep_choices import Picture, chosen_picture, is_category, is_numeric
 from .sweep_labels import title_of, value_in_words, with_named_cases
+from .sweep_samples import binned, drawn_keywords
 from .sweep_scales import cell_edges, is_wide, plain_numbers, positions, set_scale
 from .sweep_statistics import categories, typical
 
@@ -154,14 +155,22 @@ def _draw_maps(figure: "Figure", panels: list[Any], picture: Picture) -> None:
         figure.legend(handles=entries, frameon=False, loc="outside lower center", ncols=2)
 
 
+def _is_pooled(grid: xr.Dataset, picture: Picture) -> bool:
+    """Whether the samples of a random design count as realisations."""
+    return bool(drawn_keywords(grid)) and "sample" not in (picture.x, picture.y)
+
+
 def _ready_to_draw(grid: xr.Dataset, picture: Picture) -> xr.Dataset:
     """The outputs that are shown, in memory and sorted, on (..., y, x, realisation)."""
     shown = grid[list({picture.output, *picture.contours})].compute()
-    if "detected" in shown:  # it is 0, and not NaN, in a case that is still to do
-        shown["detected"] = shown.detected.where(grid.status.compute() != Status.PENDING)
+    if "detected" in shown:  # it is 0, and not NaN, in a case that has not been run
+        absent = grid.status.compute().isin([Status.PENDING, Status.NOT_SIMULATED])
+        shown["detected"] = shown.detected.where(~absent)
     if "realisation" not in shown.dims:
         shown = shown.expand_dims("realisation")
     axes = [dim for dim in (picture.y, picture.x) if dim]
+    if _is_pooled(grid, picture):
+        shown = binned(shown, [name for name in axes if name in drawn_keywords(grid)])
     shown = shown.swap_dims({shown[name].dims[0]: name for name in axes if name not in shown.dims})
     shown = shown.sortby([dim for dim in axes if dim in shown.coords and is_numeric(shown[dim])])
     return shown.transpose(..., *axes, "realisation")
@@ -183,13 +192,17 @@ def _heading(grid: xr.Dataset, picture: Picture, panel_count: int) -> str:
         single.insert(0, "photometer")
     parts = [_subject(grid), *(value_in_words(grid[d], grid[d].values.item()) for d in single)]
     count = grid.sizes.get("realisation", 1)
-    if count > 1:
+    counted = [f"{count} realisations"] if count > 1 else []
+    if _is_pooled(grid, picture):
+        in_bins = " in bins" if {picture.x, picture.y} & set(drawn_keywords(grid)) else ""
+        counted.insert(0, f"{grid.sizes['sample']} samples{in_bins}")
+    if counted:
         statistic = "median" if picture.y else "median and central 68%"
         if picture.output == "detected":
             statistic = "share"
         elif is_category(picture.output):
             statistic = "commonest"
-        parts.append(f"{statistic} of {count} realisations")
+        parts.append(f"{statistic} of {' × '.join(counted)}")
     if panel_count > _MOST_PANELS:
         parts.append(f"{_MOST_PANELS} of {panel_count} combinations")
     return ", ".join(parts)
@@ -210,7 +223,8 @@ def plot_sweep(
     where most of them have no value. Of `detected` it shows the share, and of a status or the flags
     the commonest, by name. The sweep's other axes make up to 16 panels on common scales; one of up
     to four values makes the curves within a panel. An axis is logarithmic where the grid is, even
-    with a zero in it. Listed `cases` are separate points.
+    with a zero in it. Listed `cases` are separate points. Random `samples` count as
+    realisations, in bins of any drawn keyword that is `x` or `y`.
 
     Parameters
     ----------
@@ -221,8 +235,9 @@ def plot_sweep(
     output : str, optional
         The variable to show. By default `source_error`; without it `current_error` or `peak_flux`.
     x, y : str, optional
-        Dimensions of the sweep, or settings of its `cases`. By default `x` is the longest numeric
-        dimension, and the next is `y` if it has six values or more. `x` alone gives curves.
+        Dimensions of the sweep, settings of its `cases`, or keywords that it drew. By default `x`
+        is the longest numeric axis, and the next is `y` if it has six values or bins, or more. `x`
+        alone gives curves.
     contour : float, list of float or mapping, optional
         Levels to draw on maps: of the output shown, or of others by name. For instance,
         ``contour={"detected": 0.5}`` marks where half of the elves are detected.
@@ -246,7 +261,10 @@ def plot_sweep(
     figure = new_figure(*_PANEL_INCHES)
     panels = _panels(figure, shown, apart)
     if picture.y is None:
-        ordered = picture.x in grid.dims and is_numeric(grid[picture.x])
+        joined = {*grid.dims, *drawn_keywords(grid)} - (
+            {"sample"} if drawn_keywords(grid) else set()
+        )
+        ordered = picture.x in joined and is_numeric(grid[picture.x])
         _draw_curves(figure, panels, picture, across, ordered)
     else:
         _draw_maps(figure, panels, picture)

@@ -14,6 +14,7 @@ from ..io.profiles import read_profile, read_waveform
 from ..io.signals import read_source
 from ..io.text import existing_file, read_utf8
 from ..io.versions import check_format
+from .case_tables import read_cases
 from .sweep import sweep
 
 _KEYS = [name for name in inspect.signature(sweep).parameters if name not in ("client", "dry_run")]
@@ -82,6 +83,8 @@ def read_config(path: Path) -> tuple[dict[str, Any], list[Path]]:
     layout = ("units", "delimiter", "decimal", "encoding", "sheet")
     if "store" in settings:
         settings["store"] = located("store", settings["store"])
+    if isinstance(settings.get("cases"), str | dict):
+        settings["cases"] = read(read_cases, "cases", settings["cases"], layout[1:])
     if "source" in settings:
         allowed = ("channel", "time_column", "time_units", *layout)
         settings["source"] = read(_source, "source", settings["source"], allowed)

@@ -1,9 +1,10 @@
-"""The cases of one block: source, signal, noise, inversion, and E/N or the current."""
+"""What happens in a case: source, signal, noise, inversion, and E/N or the current."""
 
 import math
-from collections.abc import Callable
-from functools import cache, cached_property
-from typing import Any
+import threading
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._core.units import RATE
 from ..electrodynamics.atmosphere import Atmosphere
+from ..electrodynamics.library import CURRENTS
 from ..electrodynamics.stroke import Stroke
 from ..forward.clouds.deck import Deck
 from ..forward.clouds.reflection import reflected_flux
@@ -25,31 +27,52 @@ from ..inverse.source.inversion import Sources, invert_counts
 from ..inverse.source.response import build_model
 from ..inverse.stroke.currents import Currents, StrokeModels, fit_currents
 from ..inverse.stroke.stroke_library import StrokeLibrary
-from ..kernels.jit import Floats
+from ..kernels.jit import Floats, Integers
 from ..kernels.recordings.photon_noise import draw_counts, mix_keys
 from ..photometers import Photometer
 from ..spectroscopy.field import reduced_field
 from ..spectroscopy.ratios import PAIRS
 from ..status import Status
-from .axes import NOISE, VIEW, channels_of
-from .grid import Positions, block_shape
-from .lights import Light
+from .grid import Positions, some
+from .keywords import VIEW, channels_of
+from .lights import Light, Rings
+from .models import Halos
 from .outputs import OUTPUTS, Step
 from .plan import Plan
 
 Columns = dict[str, Any]  # outputs, with a row for each case
+_thread = threading.local()  # a StrokeLibrary changes as it is used, so each thread has its own
+
+
+T = TypeVar("T")
+
+
+class _Once(Generic[T]):
+    """As `cached_property`, which in Python 3.11 lets only one thread compute at a time."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute = compute
+
+    def __get__(self, instance: Any, owner: Any = None) -> T:
+        value = instance.__dict__[self.compute.__name__] = self.compute(instance)
+        return value
 
 
 class _Emitters:
     """Some lights as one channel sees them, whatever the view."""
 
     def __init__(self, plan: Plan, channel: Photometer, lights: list[Light]) -> None:
-        self.cells, self.rings = plan.cells, plan.lights.rings(lights, channel)
+        self.plan, self.channel, self.lights = plan, channel, lights
 
-    @cached_property
+    @_Once
+    def rings(self) -> Rings:
+        assert not isinstance(self.plan.lights, Halos)
+        return self.plan.lights.rings(self.lights, self.channel)
+
+    @_Once
     def truth(self) -> Floats:
         """(light, cell) the source's mean in each of the fit's cells."""
-        bounds = self.cells.width * np.arange(self.cells.size + 1)
+        bounds = self.plan.cells.width * np.arange(self.plan.cells.size + 1)
         return cell_means(self.rings.edges, self.rings.sources, bounds)
 
 
@@ -64,6 +87,7 @@ class _Observation:
         self.channel = channel = channels_of(values)[number]
         self.view = plan.view(values, self.channel)
         self.deck = Deck.of(values)
+        self.first_light: Any  # each halo has its own, which is known with its flux
         self.first_light, self.rate, ticks = plan.record(self.view, self.channel, self.deck)
         self.time = ticks / channel.sample_rate_hz
         self.interval = 1 / channel.sample_rate_hz
@@ -72,23 +96,25 @@ class _Observation:
         _, cases, self.light = np.unique(keys, return_index=True, return_inverse=True)
         self.lights = [plan.grid.values(plan.lights.names, positions, case) for case in cases]
         self.emitters = emitters_of(channel, tuple(tuple(light.items()) for light in self.lights))
-        self.rings = self.emitters.rings
 
     def setting(self, name: str) -> Any:
         return self.plan.grid.parameters[name].labels[self.plan.grid.index(name, self.positions)]
 
-    @cached_property
+    @_Once
     def flux(self) -> Floats:
         """(light, sample) at the aperture."""
-        if self.plan.volume:
-            return self.plan.lights.volumes(
-                self.lights, self.channel, self.view, self.time, self.deck
-            )
-        rings = ThinRings(self.rings.edges, self.rings.sources, self.rate)
+        lights, seen = self.plan.lights, (self.channel, self.view, self.time, self.deck)
+        if isinstance(lights, Halos):
+            flux, first = lights.seen(self.lights, *seen)
+            self.first_light = first[self.light]
+            return flux
+        if lights.volume:
+            return lights.volumes(self.lights, *seen)
+        rings = ThinRings(self.emitters.rings.edges, self.emitters.rings.sources, self.rate)
         reflected = reflected_flux(rings, self.view, self.channel, self.time, self.deck)
         return observe_flux(rings, self.view, self.channel, self.time) + reflected
 
-    @cached_property
+    @_Once
     def gain(self) -> Floats:
         """Each case's counts per flux."""
         if "peak_counts" not in self.plan.grid.parameters:
@@ -98,20 +124,19 @@ class _Observation:
         peak = self.flux.max(axis=1)
         return np.asarray(self.setting("peak_counts") / np.where(peak > 0, peak, 1.0)[self.light])
 
-    @cached_property
+    @_Once
     def counts(self) -> Floats:
         """(case, sample). Methods share their noise, so that they can be compared case by case."""
         counts = self.flux[self.light]
         counts *= self.gain[:, None]
         counts += self.setting("background_counts")[:, None]
         counts[counts.max(axis=1) > MOST_COUNTS] = np.nan
-        names = (*VIEW, *self.plan.lights.names, *NOISE, "realisation")
-        keys = self.plan.grid.keys(names, self.positions, self.plan.seed)
+        keys = self.plan.grid.keys(self.plan.noise_names, self.positions, self.plan.seed)
         mix_keys(keys, np.full(keys.size, self.number, np.uint64))
         draw_counts(keys, counts, dead_samples(self.channel))
         return counts
 
-    @cached_property
+    @_Once
     def records(self) -> Records:
         """The counts, with the births and backgrounds that the fits are told."""
         size = self.light.size
@@ -123,7 +148,7 @@ class _Observation:
         counts = unsaturated(self.counts, dead)
         return Records(counts, np.arange(size), gain, birth, background, self.interval, dead)
 
-    @cached_property
+    @_Once
     def usable(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.counts[:, 0])
 
@@ -231,21 +256,37 @@ def _field(group: list[_Observation], first: Sources) -> Columns:
     result = reduced_field(light.assign_coords(emission_time=time), pair=pair, altitude_km=altitude)
     cell = np.argmax(seen.emitters.truth[seen.light] * _well_seen(first), axis=1)
     at, failed = (np.arange(cell.size), cell), np.max([fit.status for fit in fits], axis=0)
-    source_cell = np.searchsorted(seen.rings.edges[1:-1], time[cell] - 1e-12)
+    rings = seen.emitters.rings
+    source_cell = np.searchsorted(rings.edges[1:-1], time[cell] - 1e-12)
     return {
         "field": result.field.values[at],
         "field_std": result.field_std.values[at],
         "true_field": np.where(
-            first.status <= Status.POOR_FIT, seen.rings.fields[seen.light, source_cell], np.nan
+            first.status <= Status.POOR_FIT, rings.fields[seen.light, source_cell], np.nan
         ),
         "field_status": np.where(failed > Status.POOR_FIT, failed, result.status.values[at]),
     }
 
 
+def _fast_strokes(channel: Photometer) -> StrokeLibrary:
+    """All the currents at once, so that no fit depends on those before it."""
+    library = StrokeLibrary(Stroke(1), Atmosphere(), channel, False, solver="fast")
+    library.cover(0, CURRENTS.size)
+    return library
+
+
+def _default_strokes(plan: Plan, channel: Photometer) -> StrokeLibrary:
+    if plan.details.get("solver") != "fast":
+        return StrokeLibrary(Stroke(1), Atmosphere(), channel, False)
+    if not hasattr(_thread, "strokes"):
+        _thread.strokes = lru_cache(maxsize=4)(_fast_strokes)
+    return cast(StrokeLibrary, _thread.strokes(channel))
+
+
 def _current(seen: _Observation) -> Columns:
-    """As `fit_stroke` finds it, with the default stroke and atmosphere."""
-    shipped = StrokeLibrary(Stroke(1), Atmosphere(), seen.channel, False)
-    models = StrokeModels(shipped, shipped, [], next(iter(seen.plan.settings.values())).pulses)
+    """As `fit_stroke` finds it with the default stroke and atmosphere, whatever made the light."""
+    assumed = _default_strokes(seen.plan, seen.channel)
+    models = StrokeModels(assumed, assumed, [], next(iter(seen.plan.settings.values())).pulses)
     fits = Currents.blank(seen.light.size, models)
     fit_currents(seen.view, seen.records, models, np.flatnonzero(seen.usable), fits)
     current, true = fits.current_ka[:, 0], np.nan
@@ -280,22 +321,12 @@ def _one_view(plan: Plan, positions: Positions, emitters_of: Callable[..., _Emit
     return columns | (_current(seen) if Step.CURRENT in steps else {})
 
 
-def compute_block(plan: Plan, block: tuple[slice, ...]) -> Columns:
-    """The outputs, in the block's shape."""
+def compute_cases(plan: Plan, positions: Positions) -> Iterator[tuple[Integers, Columns]]:
+    """Those of the cases that share each view, and their outputs. Their lights are at hand."""
 
     @cache
     def emitters_of(channel: Photometer, lights: Any) -> _Emitters:
         return _Emitters(plan, channel, [dict(light) for light in lights])
 
-    positions, shape = plan.grid.positions(block), block_shape(block)
-    out = {
-        name: np.full((math.prod(shape), *plan.tail(name)), OUTPUTS[name].fill, OUTPUTS[name].dtype)
-        for name in plan.outputs
-    }
-    keys = plan.grid.keys(VIEW, positions)
-    order = np.argsort(keys, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-        columns = _one_view(plan, {dim: at[members] for dim, at in positions.items()}, emitters_of)
-        for name in set(columns) & set(out):
-            out[name][members] = columns[name]
-    return {name: values.reshape(shape + values.shape[1:]) for name, values in out.items()}
+    for members in plan.grid.alike(VIEW, positions):
+        yield members, _one_view(plan, some(positions, members), emitters_of)

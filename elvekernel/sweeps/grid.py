@@ -12,13 +12,18 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._core.checks import number, one_of, whole_number
-from .._core.labels import units_in_name
 from ..errors import InputError
-from ..kernels.jit import Integers
+from ..kernels.jit import Floats, Integers
 from ..kernels.recordings.photon_noise import mix_keys
+from .keywords import units_of
 
 MOST_VALUES, MOST_CASES = 10**6, 10**9
 Positions = Mapping[str, Integers]  # of some cases along each dimension
+
+
+def rounded(values: Any) -> Floats:
+    """To 12 digits, so that the last bits of a computed value do not choose its case's noise."""
+    return np.array([float(f"{value:.12g}") for value in values])
 
 
 def expand_range(name: str, given: Mapping[str, Any]) -> list[float]:
@@ -45,7 +50,7 @@ def expand_range(name: str, given: Mapping[str, Any]) -> list[float]:
             f"The number of steps in {name}", steps, 0, MOST_VALUES, "Check the step and its sign."
         )
         values = start + step * np.arange(int(steps + 1e-9) + 1)
-    return [float(f"{value:.12g}") for value in values]
+    return list(rounded(values).tolist())
 
 
 def digest(value: Any) -> int:
@@ -61,7 +66,7 @@ class Parameter(NamedTuple):
     """The values of one setting along one dimension, or its one value."""
 
     dim: str | None
-    values: list[Any]
+    values: Any  # a list, or `labels` itself if they are floats
     labels: NDArray[Any]
     digests: NDArray[np.uint64]
 
@@ -77,7 +82,8 @@ class Parameter(NamedTuple):
             twice = distinct[np.bincount(index).argmax()]
             raise InputError(f"{name} holds {twice} twice. Remove one, or give each its own name.")
         digests = np.array([digest(label) for label in distinct], np.uint64)[index]
-        return cls(dim, values, array, digests ^ np.uint64(digest(name)))
+        plain = array.dtype.kind == "f" and dim is not None
+        return cls(dim, array if plain else values, array, digests ^ np.uint64(digest(name)))
 
 
 @dataclass(frozen=True)
@@ -98,14 +104,17 @@ class Grid:
 
     def coords(self) -> dict[str, xr.Variable]:
         """Every parameter's labels."""
-        return {
-            name: xr.Variable(
-                p.dim or (),
-                p.labels if p.dim else p.labels.reshape(()),
-                units_in_name(name) or ({} if p.labels.dtype == object else {"units": "1"}),
-            )
-            for name, p in self.parameters.items()
-        }
+        coords = {}
+        for name, p in self.parameters.items():
+            units = units_of(name) or (None if p.labels.dtype == object else "1")
+            labels = p.labels if p.dim else p.labels.reshape(())
+            coords[name] = xr.Variable(p.dim or (), labels, {"units": units} if units else {})
+        return coords
+
+    def dims_of(self, names: Iterable[str]) -> list[str]:
+        """Those along which any of these parameters runs, outermost first."""
+        dims = {self.parameters[name].dim for name in names if name in self.parameters}
+        return [dim for dim in self.sizes if dim in dims]
 
     def combinations(self, names: Iterable[str]) -> Iterator[dict[str, Any]]:
         """The values that those of these parameters which were given take together."""
@@ -115,17 +124,16 @@ class Grid:
             at = dict(zip(sizes, index, strict=True))
             yield {name: p.values[at[p.dim]] for name, p in chosen.items()}
 
-    def chunk_shape(self, cases: int, costly: Iterable[str], most_costly: int) -> tuple[int, ...]:
-        """Of about this many cases, and at most `most_costly` combinations of some parameters."""
-        dims = {self.parameters[name].dim for name in costly if name in self.parameters}
-        shape = []
+    def chunk_shape(self, cases: int, limits: Mapping[tuple[str, ...], int]) -> tuple[int, ...]:
+        """Of about this many cases, and at most so many combinations of each set of parameters."""
+        dims = [list(self.sizes), *map(self.dims_of, limits)]
+        room, shape = [cases, *limits.values()], []
         for dim, size in reversed(self.sizes.items()):
-            room = max(min(cases, most_costly) if dim in dims else cases, 1)
-            shape.append(math.ceil(size / math.ceil(size / room)))
-            is_whole = shape[-1] == size  # once one dimension is cut, the outer ones go singly
-            cases = cases // size if is_whole else 0
-            if dim in dims:
-                most_costly //= size
+            binding = [k for k, members in enumerate(dims) if dim in members]
+            most = max(min(room[k] for k in binding), 1)
+            shape.append(math.ceil(size / math.ceil(size / most)))
+            for k in binding:
+                room[k] //= shape[-1]
         return tuple(reversed(shape))
 
     def blocks(self, chunks: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
@@ -155,6 +163,17 @@ class Grid:
         for name in sorted(set(names) & set(self.parameters)):
             mix_keys(keys, self.parameters[name].digests[self.index(name, positions)])
         return keys
+
+    def alike(self, names: Iterable[str], positions: Positions) -> list[Integers]:
+        """The cases, in groups that share their values of these parameters."""
+        keys = self.keys(names, positions)
+        order = np.argsort(keys, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def some(positions: Positions, cases: Integers) -> Positions:
+    """Of some of the cases."""
+    return {dim: at[cases] for dim, at in positions.items()}
 
 
 def block_shape(block: tuple[slice, ...]) -> tuple[int, ...]:

@@ -1,22 +1,14 @@
-"""What emits in each case of a sweep: the library, a simulation or the user's own source."""
+"""The light of a sweep's cases, and the user's own source as such light."""
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from .._core.checks import one_of, whole_number
 from .._core.labels import along
 from .._core.units import RATE, time_axis, unit_of
-from ..electrodynamics.atmosphere import Atmosphere
-from ..electrodynamics.cache import Run
-from ..electrodynamics.compact import Elves
-from ..electrodynamics.library import CURRENTS, LIBRARY, at_currents, is_default
-from ..electrodynamics.medium import describe
-from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
 from ..forward.clouds.deck import Deck
 from ..forward.clouds.reflection import reflected_flux, reflection
@@ -26,13 +18,9 @@ from ..forward.observation import edges_around, refuse_halo
 from ..forward.passband import fitted_channel, passband_source
 from ..forward.views import View
 from ..forward.volume import DIMENSIONS, STEP, Arrivals, Emitter, check_event
-from ..inverse.stroke.light_curves import emitter_of, library_emitter
 from ..kernels.jit import Floats
 from ..photometers import Photometer, accepted_share, band_shares
-from .axes import STROKE
-from .grid import Grid
 
-MOST_SIMULATIONS = 1000
 Light = dict[str, Any]  # a case's values of the parameters that choose its source
 
 
@@ -48,7 +36,7 @@ def _is_halo(source: Any) -> bool:
     return bool(getattr(source, "attrs", {}).get("event") == "halo")
 
 
-def _volume_flux(
+def volume_flux(
     emitter: Emitter, view: View, channel: Photometer, time: Floats, deck: Deck | None
 ) -> Floats:
     """(history, time) the direct light and its reflection."""
@@ -56,94 +44,11 @@ def _volume_flux(
     return observe_flux(emitter.seen(view), view, channel, time) + reflected
 
 
-def _span(arrivals: Arrivals | None) -> tuple[float, float]:
+def span_of(arrivals: Arrivals | None) -> tuple[float, float]:
     """When the light begins and has died away; NaN if there is none."""
     if arrivals is None or not (lit := np.flatnonzero(arrivals.cumulative[0] > 0)).size:
         return np.nan, np.nan
     return arrivals.start + STEP * float(lit[0] - 1), arrivals.end
-
-
-def described(kind: Any, given: Any, **required: Any) -> Any:
-    """A Stroke or an Atmosphere, from itself, a mapping of its keywords or None."""
-    if isinstance(given, kind):
-        return given
-    if not isinstance(given, Mapping | None):
-        raise InputError(f"{given!r} is no {kind.__name__}. Give one, or a table of its keywords.")
-    for key in given or {}:
-        one_of(f"The key of {kind.__name__.lower()}", key, [f.name for f in fields(kind)])
-    return kind(**required | dict(given or {}))
-
-
-@dataclass(frozen=True)
-class Modelled:
-    """Strokes. Those that the library lacks are in `simulated` by the time that cases run."""
-
-    stroke: Stroke
-    atmosphere: Atmosphere
-    simulated: dict[tuple[float, ...], Elves] = field(default_factory=dict)
-    names = STROKE
-    is_halo = False
-
-    @property
-    def duration(self) -> float:
-        """Of the emission."""
-        return float(edges_around(LIBRARY.arrays["emission_time"])[-1])
-
-    def details(self) -> dict[str, Any]:
-        """For `provenance`."""
-        both = describe(self.stroke) | describe(self.atmosphere)
-        return {name: value for name, value in both.items() if name not in STROKE}
-
-    def needed(self, grid: Grid) -> dict[tuple[float, ...], Run]:
-        """The runs that the library cannot stand in for."""
-        runs: dict[tuple[float, ...], Run] = {}
-        shipped: dict[tuple[float, ...], bool] = {}
-        for light in grid.combinations(STROKE):
-            key = rise, height, current = tuple(light[name] for name in STROKE)
-            within = CURRENTS[0] <= current <= CURRENTS[-1]
-            if key in runs or (within and shipped.get(key[:2])):
-                continue
-            run = (
-                replace(self.stroke, peak_current_ka=current, rise_time_s=rise),
-                replace(self.atmosphere, ionosphere_height_km=height),
-            )
-            shipped[key[:2]] = is_default(*run)
-            if not (within and shipped[key[:2]]):
-                runs[key] = run
-                whole_number("The number of simulations", len(runs), 0, MOST_SIMULATIONS)
-        return runs
-
-    def _own(self, lights: list[Light]) -> tuple[Floats, dict[int, Elves]]:
-        """The currents to read off the library, and the lights that are simulated instead."""
-        keys = [tuple(light[name] for name in STROKE) for light in lights]
-        currents = np.clip([key[-1] for key in keys], CURRENTS[0], CURRENTS[-1])
-        return currents, {
-            k: self.simulated[key] for k, key in enumerate(keys) if key in self.simulated
-        }
-
-    def rings(self, lights: list[Light], channel: Photometer) -> Rings:
-        """Of these lights."""
-        weights = [band_shares(channel).get(band, 0.0) for band in LIBRARY.arrays["band"]]
-        currents, own = self._own(lights)
-        sources = at_currents(np.einsum("b,nbt->nt", weights, LIBRARY.arrays["source"]), currents)
-        peaks = at_currents(LIBRARY.arrays["peak_field"], currents)
-        for k, elves in own.items():
-            sources[k] = np.einsum("b,bt->t", weights, elves.arrays["source"][0])
-            peaks[k] = elves.arrays["peak_field"][0]
-        return Rings(np.maximum(edges_around(LIBRARY.arrays["emission_time"]), 0.0), sources, peaks)
-
-    def volumes(
-        self, lights: list[Light], channel: Photometer, view: View, time: Floats, deck: Deck | None
-    ) -> Floats:
-        """The flux (light, time) from their whole volumes."""
-        currents, own = self._own(lights)
-        flux: Floats = np.empty((len(lights), time.size))
-        if len(own) < len(lights):
-            shipped = _volume_flux(library_emitter(channel), view, channel, time, deck)
-            flux = at_currents(shipped, currents)
-        for k, elves in own.items():
-            flux[k] = _volume_flux(emitter_of(elves, channel), view, channel, time, deck)[0]
-        return flux
 
 
 @dataclass(frozen=True)
@@ -152,6 +57,7 @@ class Given:
 
     source: xr.DataArray
     event: xr.Dataset | None
+    volume: bool = False  # whether the event's whole volume is seen
     # Kept, so that all views share the light that each sheds on the clouds.
     emitters: dict[Photometer, Emitter] = field(default_factory=dict)
 
@@ -220,6 +126,10 @@ class Given:
         content += b"".join(array.values.tobytes() for array in arrays)
         return {"source": f"the user's, sha256 {hashlib.sha256(content).hexdigest()[:16]}"}
 
+    def check(self, channel: Photometer) -> None:
+        """Refuse a channel that cannot see this source."""
+        self.rings([{dim: labels[0] for dim, labels in self.axes.items()}], channel)
+
     def rings(self, lights: list[Light], channel: Photometer) -> Rings:
         """Of these lights."""
         accepted, whole_band = passband_source(self.source, channel, None)
@@ -233,17 +143,17 @@ class Given:
         self, lights: list[Light], channel: Photometer, view: View, time: Floats, deck: Deck | None
     ) -> Floats:
         """The flux (light, time) from the event's whole volume."""
-        return _volume_flux(self._emitter(channel), view, channel, time, deck)
+        return volume_flux(self._emitter(channel), view, channel, time, deck)
 
     def light_span(self, channel: Photometer, view: View) -> tuple[float, float]:
         """When the light of the event's volume begins and has died away; NaN if none is seen."""
-        return _span(self._emitter(channel).seen(view))
+        return span_of(self._emitter(channel).seen(view))
 
     def reflection_span(
         self, channel: Photometer, view: View, deck: Deck | None
     ) -> tuple[float, float]:
         """The same of the light that the clouds reflect. The air does not change it."""
-        return _span(deck and reflection(self._emitter(channel), view, channel, deck))
+        return span_of(deck and reflection(self._emitter(channel), view, channel, deck))
 
     def _emitter(self, channel: Photometer) -> Emitter:
         assert self.event is not None

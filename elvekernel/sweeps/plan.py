@@ -10,11 +10,9 @@ import numpy as np
 import xarray as xr
 
 from .. import geometry
-from .._core.checks import number, one_of, switch, whole_number, within_memory
+from .._core.checks import number, switch, whole_number, within_memory
 from .._core.labels import provenance, time_coordinate
 from .._identity import warn_of_high_orbit
-from ..electrodynamics.atmosphere import Atmosphere
-from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
 from ..forward.clouds.deck import Deck, warn_of_far_uv
 from ..forward.clouds.reflection import reflection_span
@@ -25,10 +23,13 @@ from ..inverse.source.response import DEFAULT_DURATION, Cells
 from ..inverse.source.settings import Settings
 from ..kernels.jit import Floats, Integers
 from ..photometers import Photometer, decay_rates
-from .axes import AXES, CHANNEL, STROKE, VIEW, channels_of, make_grid
+from .axes import distributions_of, drawn
 from .grid import Grid
-from .lights import Given, Modelled, described
+from .keywords import AXES, CHANNEL, NOISE, VIEW, channels_of
+from .lights import Given
+from .models import Halos
 from .outputs import NEED_COUNTS, OUTPUTS, Step, chosen_outputs
+from .sources import Lights, lights_and_grid
 
 _BEFORE, _AFTER = 1e-3, 3e-4  # of background on either side of a record's light
 _LIFETIMES = 7.0  # of the radiative decay, which leave a thousandth of the light
@@ -41,8 +42,7 @@ class Plan:
     """All that a worker needs to compute any case."""
 
     grid: Grid
-    lights: Modelled | Given
-    volume: bool
+    lights: Lights
     outputs: list[str]
     settings: dict[str, Settings]  # for each method
     cells: Cells
@@ -50,6 +50,7 @@ class Plan:
     cosine: bool
     absorption: bool
     seed: int
+    noise_names: tuple[str, ...]  # of the parameters that choose a case's noise
     details: dict[str, Any]
     time: Floats | None = None  # of the waveforms
 
@@ -63,19 +64,25 @@ class Plan:
         place = {name: values[name] for name in geometry.RANGES if name in values}
         return View.of(place, values["earth"], Field.of(channel, self.cosine, self.absorption))
 
+    def _excitation_span(self, view: View) -> tuple[float, float]:
+        """When the direct light of any of the lights begins and ends, but for its decay."""
+        if isinstance(self.lights, Halos):
+            return self.lights.light_span(view)
+        duration = max(self.lights.duration, self.cells.size * self.cells.width)
+        first, last = (float(t[0]) for t in view.arrival_spans(np.array([0.0, duration])))
+        return first, max(last, first + self.lights.duration if self.lights.volume else first)
+
     def record(
         self, view: View, channel: Photometer, deck: Deck | None
     ) -> tuple[float, float, Integers]:
         """First light, the decay rate, and the clock's ticks after the birth that are recorded."""
         rate = float(decay_rates(channel, np.array(view.elve_altitude_km), True))
+        decay = min(_LIFETIMES / rate, _LONGEST_DECAY)
         if isinstance(self.lights, Given) and self.lights.is_halo:
             first, dark = self.lights.light_span(channel, view)
             reflected = self.lights.reflection_span(channel, view, deck)
         else:
-            duration = max(self.lights.duration, self.cells.size * self.cells.width)
-            first, last = (float(t[0]) for t in view.arrival_spans(np.array([0.0, duration])))
-            last = max(last, first + self.lights.duration if self.volume else first)
-            decay = min(_LIFETIMES / rate, _LONGEST_DECAY)
+            first, last = self._excitation_span(view)
             begins, ends = reflection_span(view, channel, deck, self.lights.duration)
             dark, reflected = last + decay, (begins, ends + decay)
         earliest, dark = np.fmin(first, reflected[0]), np.fmax(dark, reflected[1])
@@ -126,7 +133,7 @@ def _waveform_times(plan: Plan) -> Floats:
     return np.unique(np.concatenate(clocks or [np.zeros(1)]).round(12))
 
 
-def _check_views(grid: Grid, lights: Modelled | Given) -> list[list[Photometer]]:
+def _check_views(grid: Grid, lights: Lights) -> list[list[Photometer]]:
     """Refuse what some case would; returns the distinct groups of channels."""
     numbers = {
         name: xr.DataArray(p.labels, dims=p.dim) if p.dim else p.values[0]
@@ -143,38 +150,12 @@ def _check_views(grid: Grid, lights: Modelled | Given) -> list[list[Photometer]]
                 "A photometer looks at the limb, and a flat Earth has none. Give earth='sphere'."
             )
     groups = {tuple(channels_of(values)): None for values in grid.combinations(CHANNEL)}
-    light = next(grid.combinations(lights.names))
     for group in set(grid.parameters["photometer"].values):
         for channel in group:
-            lights.rings([light], channel)
+            lights.check(channel)
         if len(group) > 1:
             unmixing(list(group))
     return [list(group) for group in groups]
-
-
-def _lights(given: dict[str, Any], source: Any, stroke: Any, atmosphere: Any) -> Modelled | Given:
-    """Fills in the defaults of `given` that come from the stroke and the atmosphere."""
-    if source is not None:
-        return Given.checked(source)
-    model = Modelled(
-        described(Stroke, stroke, peak_current_ka=100), described(Atmosphere, atmosphere)
-    )
-    defaults = {
-        "rise_time_s": model.stroke.rise_time_s,
-        "ionosphere_height_km": model.atmosphere.ionosphere_height_km,
-    }
-    if isinstance(stroke, Stroke) or "peak_current_ka" in (stroke or {}):
-        defaults["peak_current_ka"] = model.stroke.peak_current_ka
-    given |= {name: value for name, value in defaults.items() if given[name] is None}
-    return model
-
-
-def _emitter(given: Any, halo: bool) -> str:
-    if given is None:
-        return "volume" if halo else "ring"
-    if halo and given == "ring":
-        raise InputError("emitter='ring' cannot stand for a halo, which is none. Leave it out.")
-    return one_of("emitter", given, ("ring", "volume"))
 
 
 def _cloud_details(grid: Grid) -> dict[str, float]:
@@ -189,36 +170,12 @@ def _cloud_details(grid: Grid) -> dict[str, float]:
 
 def make_plan(keywords: dict[str, Any]) -> Plan:
     """From the keywords of `sweep` that affect its results."""
-    given, source = {name: keywords[name] for name in AXES}, keywords["source"]
-    lights = _lights(given, source, keywords["stroke"], keywords["atmosphere"])
-    own_axes = lights.axes if isinstance(lights, Given) else {}
-    grid = make_grid(given, keywords["cases"], own_axes, keywords["realisations"])
-    emitter = _emitter(keywords["emitter"], lights.is_halo)
-    volume = emitter == "volume"
-    if isinstance(lights, Given):
-        stated = [k for k in STROKE if k in grid.parameters and k not in own_axes]
-        stated += [k for k in ("stroke", "atmosphere") if keywords[k] is not None]
-        if stated:
-            raise InputError(
-                f"source replaces the model, so {stated[0]} has no effect. Leave one out."
-            )
-        if volume and lights.event is None:
-            raise InputError(
-                "emitter='volume' needs a simulated event as source. Give one, or 'ring'."
-            )
-    elif "peak_current_ka" not in grid.parameters:
-        raise InputError("The sweep has nothing that emits. Give peak_current_ka, or a source.")
-    else:
-        replaced = {
-            "rise_time_s": not isinstance(lights.stroke.waveform, str),
-            "ionosphere_height_km": lights.atmosphere.electron_density is not None,
-        }
-        for name, unused in replaced.items():
-            if unused and (keywords[name] is not None or grid.parameters[name].dim):
-                raise InputError(
-                    f"{name} has no effect beside a sampled curve. Leave one of them out."
-                )
-
+    seed = whole_number("seed", keywords["seed"], 0, 2**63 - 1)
+    laws = distributions_of({name: keywords[name] for name in AXES})
+    lights, grid = lights_and_grid(keywords, drawn(laws, keywords["samples"], seed))
+    noise_names = (*VIEW, *lights.names, *NOISE, "realisation")
+    if laws and all(law.is_discrete for law in laws.values()):
+        noise_names += ("sample",)  # samples that are alike must not share their noise
     groups, methods = _check_views(grid, lights), set(grid.parameters["method"].values)
     unknown = [c.name for group in groups for c in group if c.effective_area_m2 is None]
     counted = "peak_counts" in grid.parameters or not unknown
@@ -254,13 +211,16 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
     settings = {
         method: Settings.checked(method, *own[method], cells, options) for method in methods
     }
-    details: dict[str, Any] = lights.details() | _cloud_details(grid)
+    details = {k: v for k, v in lights.details().items() if k not in grid.parameters}
+    details |= _cloud_details(grid)
+    details |= {} if keywords["solver"] == "auto" else {"solver": keywords["solver"]}
+    details |= {f"{name}_distribution": law.words for name, law in laws.items()}
     details |= {
-        "emitter": emitter,
+        "emitter": "volume" if lights.volume else "ring",
         "blind": bool(keywords["blind"]),
         "cosine": keywords["cosine"] is not None and switch("cosine", keywords["cosine"]),
         "absorption": switch("absorption", keywords["absorption"]),
-        "seed": whole_number("seed", keywords["seed"], 0, 2**63 - 1),
+        "seed": seed,
         "emission_step_s": cells.width,
         "emission_duration_s": float(duration),
         "rank_rule": str(rank),
@@ -274,14 +234,14 @@ def make_plan(keywords: dict[str, Any]) -> Plan:
     plan = Plan(
         grid=grid,
         lights=lights,
-        volume=volume,
         outputs=outputs,
         settings=settings,
         cells=cells,
         blind=details["blind"],
         cosine=details["cosine"],
         absorption=details["absorption"],
-        seed=details["seed"],
+        seed=seed,
+        noise_names=noise_names,
         details=details,
     )
     timed = any(OUTPUTS[name].axis == "time" for name in outputs)

@@ -9,60 +9,45 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.checks import whole_number
 from .._core.parallel import Workers
 from .._core.progress import progress_bar
-from ..electrodynamics.cache import simulated
 from ..inverse.recordings.find_pulses import DEFAULT_THRESHOLD
 from ..io.atomic import PathLike
 from ..io.stores import open_store
-from .axes import VIEW
+from .blocks import chunk_shape, compute_block, in_order
 from .estimate import estimate
-from .experiment import compute_block
 from .grid import block_shape
 from .layout import labelled, layout
-from .lights import Modelled
-from .outputs import Step
+from .models import Strokes
 from .plan import Plan, make_plan
+from .simulations import Remarks, by_maxwell, listening
 from .store import Destination, in_memory, locked_store, store_path, survey
 
-_CASES, _VIEWS, _BYTES = 2500, 50, 2**24  # in a block: about a second's work
-_SLOW_VIEWS = 10  # in a block, where each view takes a whole emitting volume
-_LEAST_BLOCKS = 8  # so that a small sweep still keeps the workers busy
-_LEAST_CASES = 250  # in a block, to be worth its setting up
+
+def _with_slow_simulations(plan: Plan, workers: Workers, progress: bool | None) -> Plan:
+    """Maxwell's elves come before the cases, because only this process sees their cache."""
+    lights = plan.lights
+    if not isinstance(lights, Strokes) or not (runs := lights.slow_runs(plan.grid)):
+        return plan
+    outcomes = by_maxwell(list(runs.values()), workers, progress, lights.volume)
+    return replace(plan, lights=replace(lights, outcomes=dict(zip(runs, outcomes, strict=True))))
 
 
-def _chunk_shape(plan: Plan, chunk_cases: int | None) -> tuple[int, ...]:
-    if chunk_cases is not None:
-        return plan.grid.chunk_shape(whole_number("chunk_cases", chunk_cases, 1, 10**5), (), 1)
-    cases = min(
-        _CASES, _BYTES // plan.case_bytes, max(plan.grid.size // _LEAST_BLOCKS, _LEAST_CASES)
-    )
-    slow = plan.volume or Step.CURRENT in plan.steps
-    return plan.grid.chunk_shape(cases, VIEW, _SLOW_VIEWS if slow else _VIEWS)
-
-
-def _fill(
-    plan: Plan,
-    destination: Destination,
-    runs: dict[Any, Any],
-    workers: Workers,
-    progress: bool | None,
-) -> None:
-    pending = destination.pending
-    if pending and isinstance(plan.lights, Modelled):
-        elves = simulated(list(runs.values()), workers, progress, volumes=plan.volume)
-        plan = replace(
-            plan, lights=replace(plan.lights, simulated=dict(zip(runs, elves, strict=True)))
-        )
+def _fill(plan: Plan, destination: Destination, workers: Workers, progress: bool | None) -> Remarks:
+    """Returns what the solvers said."""
+    pending, remarks = in_order(plan, destination.pending, workers.threads), Remarks()
     done = plan.grid.size - sum(math.prod(block_shape(block)) for block in pending)
-    with (
-        progress_bar(plan.grid.size, "sweep", "case", progress, done) as bar,
-        closing(workers.each(compute_block, plan, pending)) as results,
-    ):
-        for block, columns in results:
-            destination.write(block, columns)
-            bar.update(columns["status"].size)
+    with listening():  # from here, so that no thread changes the filters while others run
+        plan = _with_slow_simulations(plan, workers, progress) if pending else plan
+        with (
+            progress_bar(plan.grid.size, "sweep", "case", progress, done) as bar,
+            closing(workers.each(compute_block, plan, pending)) as results,
+        ):
+            for block, columns in results:
+                destination.write(block, columns)
+                remarks.add(columns.remarks)
+                bar.update(columns["status"].size)
+    return remarks
 
 
 def sweep(
@@ -84,16 +69,27 @@ def sweep(
     sample_rate_hz: Any = None,
     effective_area_m2: Any = None,
     rise_time_s: Any = None,
+    decay_time_s: Any = None,
+    channel_bottom_km: Any = None,
+    channel_top_km: Any = None,
+    front_speed_c: Any = None,
+    decay_height_km: Any = None,
     ionosphere_height_km: Any = None,
+    sharpness_per_km: Any = None,
+    electron_cap_m3: Any = None,
+    charge_moment_c_km: Any = None,
+    charge_altitude_km: Any = None,
     peak_counts: Any = None,
     background_counts: Any = 0.0,
     method: Any = "poisson",
     realisations: int = 1,
     cases: Any = None,
+    samples: int | None = None,
     seed: int = 0,
     source: xr.DataArray | xr.Dataset | None = None,
     stroke: Any = None,
     atmosphere: Any = None,
+    solver: str = "auto",
     emitter: str | None = None,
     outputs: Any = "summary",
     blind: bool = False,
@@ -117,8 +113,9 @@ def sweep(
 
     Each keyword from `photometer` to `method` takes a value, or makes an axis of a list or of a
     range: ``{"start": 0, "stop": 200, "step": 50}`` or ``{"start": 50, "stop": 400, "num": 8,
-    "log": True}``. DataArrays on one dimension go together. `photometer`, `offset_km` and
-    `observer_altitude_km` are needed, and so is `peak_current_ka` or `source`.
+    "log": True}``. DataArrays on one dimension go together. With `samples`, any number can be a
+    distribution. `photometer`, `offset_km` and `observer_altitude_km` are needed, and so is one of
+    `peak_current_ka`, `charge_moment_c_km` and `source`.
 
     Parameters
     ----------
@@ -138,8 +135,14 @@ def sweep(
         As in `observe`. The reflection is in the signal, and the fits know nothing of it.
     fov_deg, sample_rate_hz, effective_area_m2 : float, optional
         In place of the photometer's. A tuple as `fov_deg` is one rectangle.
-    rise_time_s, ionosphere_height_km : float, optional
-        In place of those of `stroke` and `atmosphere`.
+    rise_time_s, decay_time_s : float, optional
+        In place of those of `stroke`; or of a halo's current.
+    channel_bottom_km, channel_top_km, front_speed_c, decay_height_km : float, optional
+        In place of those of `stroke`.
+    ionosphere_height_km, sharpness_per_km, electron_cap_m3 : float, optional
+        In place of those of `atmosphere`.
+    charge_moment_c_km, charge_altitude_km : float, optional
+        As in `simulate_halo`. They make halos instead of elves.
     peak_counts : float, optional
         The noise level, as in `add_noise`. By default the effective area sets it.
     background_counts : float
@@ -148,14 +151,24 @@ def sweep(
         "poisson" is a smooth non-negative likelihood fit, and "hanson" is the paper's method.
     realisations : int
         Draws of the noise for each combination.
-    cases : list of mapping, optional
-        Chosen combinations of the keywords above, along a dimension `case`.
+    cases : list of mapping, pandas.DataFrame, str or path-like, optional
+        Chosen combinations of the keywords above, along a dimension `case`. A table, or its file,
+        has a column for each keyword.
+    samples : int, optional
+        Draw this many values of each keyword that is a distribution, along a dimension `sample`.
+        A distribution is one of `scipy.stats`, or a mapping such as ``{"distribution": "norm",
+        "loc": 85, "scale": 3, "min": 78, "max": 92}``.
     seed : int
-        With a case's own values, it fixes that case's noise, whatever the rest of the grid.
+        With a case's own values, it fixes that case's noise, whatever the rest of the grid. It
+        also fixes the samples.
     source : xarray.DataArray or xarray.Dataset, optional
         A ring's photons/s, or a simulated event, in place of the strokes.
     stroke, atmosphere : Stroke, Atmosphere or mapping, optional
         These objects or their keywords, for all that is no axis.
+    solver : {"auto", "fast", "maxwell"}
+        "auto" takes elves from the shipped library where it has them, and else from the fast
+        solver; its halos are quasi-static. "fast" never uses the library. "maxwell" solves
+        Maxwell's equations for halos and for what the library lacks, up to 1000 times.
     emitter : {"ring", "volume"}, optional
         Make the signal from the thin ring, or from the whole emitting volume. By default an elve is
         a ring. A halo is always a volume, and is not inverted.
@@ -197,18 +210,18 @@ def sweep(
         fitted source.
     """
     plan = make_plan(dict(locals()))
-    runs = plan.lights.needed(plan.grid) if isinstance(plan.lights, Modelled) else {}
-    team, chunks = Workers.chosen(workers, client), _chunk_shape(plan, chunk_cases)
+    team, chunks = Workers.chosen(workers, client), chunk_shape(plan, chunk_cases)
     path = None if store is None else store_path(store)
     if dry_run:
         pending = survey(plan, chunks, path).pending if path else list(plan.grid.blocks(chunks))
-        return estimate(plan, pending, list(runs.values()), team.threads)
+        return estimate(plan, pending, team.threads)
     if path is None:
         destination = in_memory(plan, chunks)
-        _fill(plan, destination, runs, team, progress)
+        _fill(plan, destination, team, progress).warn(2)
         return labelled(plan, destination.arrays)
     with locked_store(plan, chunks, path) as destination:
-        _fill(plan, destination, runs, team, progress)
+        remarks = _fill(plan, destination, team, progress)
+    remarks.warn(2)
     return open_store(path)
 
 

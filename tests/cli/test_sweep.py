@@ -96,3 +96,15 @@ def test_options_are_checked_before_any_work(run, tmp_path, monkeypatch, options
     for module in (sweep, estimate):
         monkeypatch.setattr(module, "compute_block", lambda *_: pytest.fail("work was begun"))
     assert message in run("sweep sweep.toml", options, mode, status=1).stderr
+
+
+def test_a_design_and_a_table_of_cases(run, tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/cases.csv").write_text("observer_altitude_km\n410\n700\n")
+    (tmp_path / "in/sweep.toml").write_text(
+        'photometer = "ASIM/UV"\ncases = "cases.csv"\nsamples = 2\npeak_current_ka = 200\n'
+        'offset_km = { distribution = "uniform", min = 0, max = 200 }\nchannel_top_km = [6, 7]\n'
+    )
+    assert "16 cases: all ok" in run("sweep in/sweep.toml --samples 4 -o a.nc --plot a.png").stdout
+    assert ek.load("a.nc").offset_km_distribution == "uniform(loc=0, scale=200)"
+    assert "is an input" in run("sweep in/sweep.toml -o in/cases.csv", status=1).stderr

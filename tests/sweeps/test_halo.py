@@ -1,8 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import elvekernel as ek
+from elvekernel.sweeps import models
 
 BASE = {"photometer": "ASIM/UV", "observer_altitude_km": 410, "offset_km": 80}
 
@@ -48,3 +51,25 @@ def test_no_route_to_a_ring_is_advised_or_open(halo, run, tmp_path):
     ek.save(halo, "halo.nc")
     (tmp_path / "sweep.toml").write_text('source = {file = "halo.nc", channel = "source"}')
     assert "holds a halo" in run("sweep sweep.toml --dry-run", status=1).stderr
+
+
+@pytest.mark.filterwarnings("ignore:The solver warned:elvekernel.ElveWarning")
+def test_swept_halos_are_those_of_simulate_halo(monkeypatch):
+    def coarse(charge_moment_c_km, **options):
+        if charge_moment_c_km > 1000:
+            raise ek.InputError("An avalanche.")
+        return ek.simulate_halo(charge_moment_c_km, cell_km=1.0, duration_s=1e-3, **options)
+
+    monkeypatch.setattr(models, "simulate_halo", coarse)
+    numbers = {"charge_altitude_km": 8, "rise_time_s": 2e-4, "decay_time_s": 4e-4}
+    setup = BASE | {"offset_km": [0, 280, 3000], "earth": "sphere", "photometer": "ASIM/337"}
+    setup |= {"cloud_albedo": 0.8, "effective_area_m2": 1e-5, "outputs": ["forward", "counts"]}
+    with pytest.warns(ek.ElveWarning, match="refused 3 cases.*An avalanche"):
+        grid = ek.sweep(**setup, **numbers, charge_moment_c_km=[560, 2000], sharpness_per_km=0.5)
+    assert (grid.status.sel(charge_moment_c_km=2000) == ek.Status.NOT_SIMULATED).all()
+    assert grid.charge_moment_c_km.units == "C km"
+    with warnings.catch_warnings(action="ignore", category=ek.ElveWarning):
+        halo = coarse(560, **numbers, atmosphere=ek.Atmosphere(sharpness_per_km=0.5))
+    one = ek.sweep(**setup, source=halo)
+    for name in ("status", "first_light_s", "peak_flux", "total_counts"):
+        np.testing.assert_allclose(grid[name].sel(charge_moment_c_km=560), one[name], rtol=1e-5)

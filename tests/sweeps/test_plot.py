@@ -7,7 +7,7 @@ import xarray as xr
 import elvekernel as ek
 from elvekernel._core.labels import units_in_name
 from elvekernel.plot.sweep_labels import WORDS
-from elvekernel.sweeps.axes import AXES
+from elvekernel.sweeps.keywords import AXES
 from elvekernel.sweeps.outputs import OUTPUTS
 
 OFFSETS, CURRENTS = np.arange(0.0, 400, 50), np.geomspace(50, 400, 7)
@@ -118,3 +118,35 @@ def test_a_status_is_the_commonest_by_name():
     for axes in (curves, bar):
         assert [label.get_text() for label in axes.get_yticklabels()] == ["ok", "not converged"]
     assert curves.lines[0].get_ydata().tolist() == [0, 1]
+
+
+def design_of(samples):
+    """Elves are detected within 100 km, and a tenth of the samples was never simulated."""
+    rng = np.random.default_rng(0)
+    drawn = {"offset_km": rng.uniform(0, 300, samples), "tilt_deg": rng.uniform(0, 9, samples)}
+    grid = grid_of(sample=np.arange(samples)).assign_attrs({f"{k}_distribution": "" for k in drawn})
+    grid = grid.assign_coords({k: ("sample", v, units_in_name(k)) for k, v in drawn.items()})
+    ones, run = grid.detected, grid["sample"] % 10 > 0
+    return grid.assign(
+        status=ones * ~run * ek.Status.NOT_SIMULATED,
+        detected=ones * (grid.offset_km < 100) * run,
+        source_error=ones * grid.offset_km,
+    )
+
+
+def test_samples_are_drawn_in_bins():
+    grid = design_of(1003)
+    curve = ek.plot_sweep(grid, x="offset_km").axes[0].lines[0]
+    assert len(curve.get_xdata()) == 10
+    np.testing.assert_allclose(curve.get_ydata(), curve.get_xdata())
+    x, share = ek.plot_sweep(grid, x="offset_km", output="detected").axes[0].lines[0].get_data()
+    assert (share[x < 80] == 1).all() and (share[x > 120] == 0).all()
+    figure = ek.plot_sweep(grid, output="detected", contour=0.5)
+    assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()[:4]) == ("offset (km)", "tilt")
+    assert "1003 samples in bins × 4 realisations" in figure.get_suptitle()
+
+
+def test_samples_count_as_realisations_along_another_axis():
+    grid = design_of(5).expand_dims(peak_counts=[10.0, 20.0])
+    curve = ek.plot_sweep(grid, x="peak_counts").axes[0].lines[0]
+    np.testing.assert_allclose(curve.get_ydata(), np.median(grid.offset_km))

@@ -119,7 +119,7 @@ def test_each_thing_is_done_once(monkeypatch, tmp_path):
     monkeypatch.setenv("ELVEKERNEL_CACHE", str(tmp_path))
     monkeypatch.setattr(cache, "simulate_elve", simulate)
     monkeypatch.setattr(views.View, "band", lambda *given: bands.append(0) or band(*given))
-    setup = GRID | {"peak_current_ka": 154, "rise_time_s": [1e-5, 2e-5]}
+    setup = GRID | {"peak_current_ka": 154, "rise_time_s": [1e-5, 2e-5], "solver": "maxwell"}
     assert ek.sweep(**setup, dry_run=True).simulations == 1
     bands.clear()
     first = ek.sweep(**setup)
