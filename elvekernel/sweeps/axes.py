@@ -1,5 +1,6 @@
 """The grid that the keywords of `sweep` make: lists, ranges, listed cases and random draws."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -125,6 +126,11 @@ def make_grid(
         dim, value = spread.get(name, (None,))[0], given[name]
         if dim and isinstance(value, xr.DataArray) and dim in value.coords and dim not in spread:
             spread[dim] = dim, value[dim].values.tolist()
+    size = math.prod({dim: len(values) for dim, values in spread.values()}.values())
+    if size > MOST_CASES:
+        raise InputError(
+            f"The sweep has {size:,} cases, and the limit is {MOST_CASES:,}. Split it."
+        )
     order = dict.fromkeys(
         (*VIEW, *source_axes, *AXES, *(k for k in spread if k != "realisation"), "realisation")
     )
@@ -144,8 +150,4 @@ def make_grid(
             or (p.dim == "realisation") != (name == "realisation")
         ):
             raise InputError(f"{name} does not fit the others along {p.dim}. Give it their length.")
-    if grid.size > MOST_CASES:
-        raise InputError(
-            f"The sweep has {grid.size:,} cases, and the limit is {MOST_CASES:,}. Split it."
-        )
     return grid

@@ -19,7 +19,7 @@ from .outputs import OUTPUTS, Step
 from .plan import Plan
 from .simulations import Remarks
 
-Block = tuple[slice, ...]
+Block = tuple[Any, ...]  # a slice or an array of indices along each dimension
 _CASES, _VIEWS, _BYTES = 2500, 50, 2**24  # in a block: about a second's work
 _SLOW_VIEWS = 10  # in a block, where each view takes several emitting volumes
 _LEAST_BLOCKS = 8  # so that a small sweep still keeps the workers busy
@@ -57,11 +57,11 @@ def chunk_shape(plan: Plan, chunk_cases: int | None) -> tuple[int, ...]:
     return grid.chunk_shape(cases, limits)
 
 
-def light_parts(plan: Plan, blocks: list[Block]) -> list[tuple[tuple[int, int], ...]]:
+def light_parts(plan: Plan, blocks: list[Block]) -> list[tuple[bytes, ...]]:
     """Of each block, its extent along the dimensions that choose the light."""
     dims = plan.grid.dims_of(plan.lights.names)
     places = [k for k, dim in enumerate(plan.grid.sizes) if dim in dims]
-    return [tuple((block[k].start, block[k].stop) for k in places) for block in blocks]
+    return [tuple(np.r_[block[k]].tobytes() for k in places) for block in blocks]
 
 
 def in_order(plan: Plan, blocks: list[Block], threads: int) -> list[Block]:

@@ -39,7 +39,7 @@ def _needs(plan: Plan, pending: list[Block]) -> dict[int, int]:
 
 def _timed(plan: Plan, blocks: list[Block]) -> tuple[float, float]:
     """The seconds that a case takes without its simulation, and that a simulation takes."""
-    compute_block(plan, tuple(slice(part.start, part.start + 1) for part in blocks[0]))
+    compute_block(plan, tuple(np.r_[part][:1] for part in blocks[0]))
     if isinstance(plan.lights, Model):  # forget that simulation, whose time holds the compiler's
         plan = replace(plan, lights=plan.lights.anew())
     start, done = time.perf_counter(), []

@@ -143,9 +143,10 @@ class Grid:
             *([slice(k, min(k + c, n)) for k in range(0, n, c)] for n, c in pairs)
         )
 
-    def positions(self, block: tuple[slice, ...]) -> Positions:
+    def positions(self, block: tuple[Any, ...]) -> Positions:
         """Of a block's cases, in C order."""
-        return dict(zip(self.sizes, np.mgrid[block].reshape(len(block), -1), strict=True))
+        mesh = np.meshgrid(*(np.r_[part] for part in block), indexing="ij")
+        return {dim: at.ravel() for dim, at in zip(self.sizes, mesh, strict=True)}
 
     def index(self, name: str, positions: Positions) -> Integers:
         """Which of a parameter's values each case has."""
@@ -176,6 +177,6 @@ def some(positions: Positions, cases: Integers) -> Positions:
     return {dim: at[cases] for dim, at in positions.items()}
 
 
-def block_shape(block: tuple[slice, ...]) -> tuple[int, ...]:
+def block_shape(block: tuple[Any, ...]) -> tuple[int, ...]:
     """Along each dimension."""
-    return tuple(part.stop - part.start for part in block)
+    return tuple(np.r_[part].size for part in block)

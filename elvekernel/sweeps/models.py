@@ -108,7 +108,7 @@ class Model:
         """Refuse a channel that sees none of the models' bands."""
         band_shares(channel)
 
-    def simulations(self, grid: Grid, block: tuple[slice, ...] | None = None) -> int:
+    def simulations(self, grid: Grid, block: tuple[Any, ...] | None = None) -> int:
         """How many the cases of a block need, or all cases."""
         parts = dict(zip(grid.sizes, block or (), strict=False))
         given = {name: p for name, p in grid.parameters.items() if name in self.names}

@@ -6,7 +6,6 @@ from dataclasses import fields
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,6 +14,7 @@ from elvekernel.electrodynamics import cache
 from elvekernel.electrodynamics.compact import Elves
 from elvekernel.electrodynamics.library import LIBRARY
 from elvekernel.sweeps import keywords, models
+from tests.support.cluster import local_client
 from tests.support.synthetic import PULSE
 
 BASE = {"photometer": "ASIM/UV", "observer_altitude_km": 410, "offset_km": 80}
@@ -143,19 +143,7 @@ def test_refusals_and_warnings_are_said_once(runs, options):
 
 
 def test_they_come_back_from_a_cluster(runs):
-    with (
-        LocalCluster(
-            n_workers=1,
-            threads_per_worker=2,
-            processes=False,
-            protocol="tcp",
-            host="127.0.0.1",
-            dashboard_address=None,
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with local_client(workers=1, threads=2) as client:
         said_of_five_channels(client=client)
 
 

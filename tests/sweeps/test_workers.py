@@ -6,32 +6,20 @@ import warnings
 
 import dask.config
 import pytest
-from distributed import Client, LocalCluster
 
 import elvekernel as ek
 from elvekernel._core import cluster as _cluster
 from elvekernel._core.parallel import Workers
 from elvekernel.electrodynamics import cache
 from elvekernel.electrodynamics.compact import Elves
+from tests.support.cluster import local_client
 
 
 @pytest.fixture
 def client(monkeypatch):
     """Of a cluster in this process, as yet without workers."""
     monkeypatch.setattr(_cluster, "_PATIENCE_S", 0.05)
-    with (
-        LocalCluster(
-            n_workers=0,
-            threads_per_worker=1,
-            processes=False,
-            protocol="tcp",
-            host="127.0.0.1",
-            dashboard_address=None,
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with local_client(workers=0, threads=1) as client:
         yield client
 
 
