@@ -18,7 +18,7 @@ from .plan import Plan
 _BLOCKS, _SECONDS = 8, 2.0  # that are sampled at most
 # Cells of twice the size take an eighth of the updates.
 _COARSE_CELL_KM, _COARSE_SPEED_UP = 0.5, 8.0
-_ELVES_PER_HALO = 5.0  # the time of Maxwell's solver for a default halo, in default elves
+_ELVES_PER_HALO = 0.5  # about the time of Maxwell's solver for a default halo, in default elves
 
 
 def _maxwell_time() -> float:

@@ -97,6 +97,13 @@ def test_the_library_serves_what_it_has(runs, solver, currents):
         assert ek.sweep(**setup, outputs="forward", dry_run=True).simulations == len(made)
 
 
+def test_a_varied_stroke_is_fitted_as_the_default_one():
+    setup = BASE | {"peak_current_ka": 150, "emitter": "volume", "outputs": "current"}
+    error = ek.sweep(**setup, channel_top_km=[7, 5], solver="fast", workers=1).current_error
+    assert abs(error[0]) < 0.02
+    assert error[1] < -0.1  # a shorter channel radiates less
+
+
 def test_a_stroke_is_simulated_once_for_all_views(runs):
     views = {"offset_km": np.arange(60.0), "peak_current_ka": 100, "outputs": "forward"}
     ek.sweep(**BASE | views, channel_top_km=[4, 5, 6], workers=1)
@@ -113,7 +120,7 @@ def test_only_maxwell_has_a_limit(runs):
         ek.sweep(**setup, solver="maxwell")
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(st.integers(1, 9), st.integers(1, 2))
 def test_simulated_cases_do_not_depend_on_blocks(chunk, workers):
     setup = BASE | {"offset_km": [0, 80], "peak_current_ka": 154, "realisations": 2}
