@@ -13,11 +13,10 @@ from typing import Any
 
 import google_crc32c
 from numcodecs import Zstd
-from zarr.storage import LocalStore, WrapperStore
 
 from ..errors import InputError
+from .handover import METADATA, read_file
 
-METADATA = "zarr.json"
 SEAL = "metadata_checksum"  # an attribute of the root
 STAMP = "sweep_stamp"  # an attribute of `status`, which identifies a store that has lost its root
 _CRC_BYTES = 4
@@ -53,18 +52,38 @@ def chunk_key(name: str, index: Index) -> str:
     return "/".join([name, "c", *map(str, index)])
 
 
-def read_metadata(path: Path, key: str) -> dict[str, Any]:
-    """One `zarr.json` of the store."""
+def with_crc(body: bytes) -> bytes:
+    """As a chunk's file ends."""
+    return body + int(google_crc32c.value(body)).to_bytes(_CRC_BYTES, "little")
+
+
+def content_of(path: Path, key: str) -> bytes | None:
+    """A file of the store, or None if there is none."""
     try:
-        document = json.loads((path / key).read_bytes())
-    except FileNotFoundError:
-        raise DamagedStoreError.of(path, key, "is missing") from None
-    except ValueError:
-        document = None
+        return read_file(path, key)
     except OSError as error:
         raise InputError(
             f"{path / key} cannot be read: {error.strerror}. Put that right."
         ) from None
+
+
+def checked_body(path: Path, key: str) -> bytes:
+    """A file that ends in a CRC, without that."""
+    content = content_of(path, key)
+    if fault := Contents(path).fault_in(key, content):
+        raise DamagedStoreError.of(path, key, fault)
+    assert content is not None
+    return content[:-_CRC_BYTES]
+
+
+def read_metadata(path: Path, key: str) -> dict[str, Any]:
+    """One `zarr.json` of the store."""
+    if (content := content_of(path, key)) is None:
+        raise DamagedStoreError.of(path, key, "is missing")
+    try:
+        document = json.loads(content)
+    except ValueError:
+        document = None
     if not isinstance(document, dict):
         raise DamagedStoreError.of(path, key, "is not valid JSON")
     return document
@@ -100,10 +119,7 @@ class Contents:
 
     def fault(self, key: str) -> str | None:
         """What is wrong with a chunk's file, if anything."""
-        try:
-            return self.fault_in(key, (self.path / key).read_bytes())
-        except FileNotFoundError:
-            return self.fault_in(key, None)
+        return self.fault_in(key, content_of(self.path, key))
 
     def fault_in(self, key: str, content: bytes | None) -> str | None:
         """What is wrong with a chunk's content, which is None if there is no file."""
@@ -133,22 +149,3 @@ class Contents:
 def chunks_of(array: dict[str, Any]) -> tuple[int, ...]:
     """The shape of the chunks, from an array's metadata."""
     return tuple(array["chunk_grid"]["configuration"]["chunk_shape"])
-
-
-class CheckedStore(WrapperStore[Any]):
-    """Refuses a damaged chunk when it is read. Zarr alone takes a missing one for fill values."""
-
-    def __init__(self, contents: Contents) -> None:
-        super().__init__(LocalStore(contents.path.resolve(), read_only=True))
-        self.contents = contents
-        self.unfinished: set[str] = set()  # chunks that are to be read as fill values
-
-    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        if key in self.unfinished:
-            return None
-        buffer = await super().get(key, prototype, byte_range)
-        if key.split("/")[1:2] == ["c"] and byte_range is None:
-            content = None if buffer is None else buffer.to_bytes()
-            if fault := self.contents.fault_in(key, content):
-                raise DamagedStoreError.of(self.contents.path, key, fault)
-        return buffer

@@ -9,10 +9,12 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
+from ..io.handover import METADATA
 from ..status import Status
 from .outputs import OUTPUTS, attributes_of
 from .plan import Plan
 
+Block = tuple[slice, ...]
 EVERY_CHUNK: Any = {"write_empty_chunks": True}  # so that a missing chunk is a lost one
 
 
@@ -40,7 +42,7 @@ def blank_store(plan: Plan, chunks: tuple[int, ...]) -> tuple[dict[str, bytes], 
     import zarr
     from zarr.codecs import Crc32cCodec, ZstdCodec
 
-    from ..io.checksums import METADATA, STAMP, chunk_key, sealed
+    from ..io.checksums import STAMP, chunk_key, sealed
 
     buffers: dict[str, Any] = {}
     store, frame = zarr.storage.MemoryStore(buffers), plan.frame()
