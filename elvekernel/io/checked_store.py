@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numcodecs import Zstd
 from zarr.storage import LocalStore, WrapperStore
 
 from ..errors import InputError
-from .checksums import Contents, DamagedStoreError, checked_body, content_of, with_crc
+from .checksums import Contents, DamagedStoreError, checked_body, content_of
 from .handover import METADATA
-from .inventory import INVENTORY, Holdings, Inventory
+from .holdings import Holdings, packed
+from .inventory import INVENTORY, Inventory
 
 
 def edition_of(path: Path) -> bytes | None:
@@ -81,4 +81,4 @@ class CheckedStore(WrapperStore[Any]):
         values = now.values(name, moved, opened.axes)
         chunk = np.zeros(opened.chunks + values.shape[1:], values.dtype)
         chunk[tuple(places % np.array(opened.chunks)[:, None])] = values
-        return with_crc(Zstd().encode(chunk.tobytes()))
+        return packed(chunk)

@@ -49,17 +49,11 @@ def _flush(entry: Path) -> None:
             os.close(descriptor)
 
 
-def _flush_all(folder: Path) -> None:
-    for parent, _, names in os.walk(folder):
-        for name in (*names, "."):
-            _flush(Path(parent, name))
-
-
 def _link(source: str | Path, target: str | Path) -> None:
     try:
         os.link(source, target)
     except OSError:  # some file systems have no hard links
-        shutil.copyfile(source, target)
+        _flush(Path(shutil.copyfile(source, target)))
 
 
 def _is_array(folder: Path) -> bool:
@@ -82,10 +76,11 @@ def settle(path: Path) -> None:
             shutil.rmtree(entry.rename(scratch))
     for name in arrays:
         shutil.copytree(successor / name, path / name, copy_function=_link)
-        _flush_all(path / name)
+        for folder, _, _ in os.walk(path / name):
+            _flush(Path(folder))
     scratch.mkdir()
     _link(successor / METADATA, scratch / METADATA)
-    _flush((scratch / METADATA).replace(path / METADATA))
+    (scratch / METADATA).replace(path / METADATA)
     scratch.rmdir()
     _flush(path)
     shutil.rmtree(successor.rename(scratch))
@@ -98,7 +93,9 @@ def successor_of(path: Path) -> Iterator[Path]:
     draft.mkdir()
     try:
         yield draft
-        _flush_all(draft)
+        for folder, _, names in os.walk(draft):
+            for name in (*names, "."):
+                _flush(Path(folder, name))
         draft.rename(path / _SUCCESSOR)
     except BaseException:
         shutil.rmtree(draft, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""Which cases a store is for, and reading them in the order of another grid.
+"""Which cases a store is for, and where those of another grid lie in it.
 
 A case is known by its parameters' values, and not by its place. The inventory is a NumPy archive
 that ends in a CRC like a chunk. It lies in the folder of `status`, where Zarr does not look.
@@ -6,18 +6,14 @@ that ends in a CRC like a chunk. It lies in the folder of `status`, where Zarr d
 
 import io
 import json
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numcodecs import Zstd
 from numpy.typing import NDArray
 
-from ..status import Status
-from .checksums import Contents, Index, checked_body, chunk_key, with_crc
+from .checksums import Index, with_crc
 
 INVENTORY = "status/inventory"
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # odd, so that it loses none of a key's bits
@@ -83,11 +79,20 @@ class Inventory:
             names.append("source")
         return list(dict.fromkeys(names))
 
+    def chunk_shape(self, name: str) -> tuple[int, ...]:
+        """Of an output."""
+        axis = self.outputs[name].axis
+        return (*self.chunks, self.axes[axis].size) if axis else self.chunks
+
+    def extent(self, index: Index) -> tuple[int, ...]:
+        """The cases of a chunk along each dimension. The grid's edge may cut it short."""
+        parts = zip(index, self.chunks, self.sizes.values(), strict=True)
+        return tuple(min(chunk, size - k * chunk) for k, chunk, size in parts)
+
     def places(self, index: Index) -> Places:
-        """Of the cases of a chunk, in C order. The grid's edge may cut it short."""
-        starts = np.multiply(index, self.chunks)
-        shape = np.minimum(self.chunks, np.subtract(list(self.sizes.values()), starts))
-        return np.asarray(np.indices(shape).reshape(len(index), -1) + starts[:, None])
+        """Of the cases of a chunk, in C order."""
+        within = np.indices(self.extent(index)).reshape(len(index), -1)
+        return np.asarray(within + np.multiply(index, self.chunks)[:, None])
 
     def position(self, name: str, places: Places) -> NDArray[np.intp]:
         """Which of a parameter's values these cases have."""
@@ -119,7 +124,7 @@ class Inventory:
     def locate(self, other: "Inventory", places: Places) -> tuple[NDArray[np.bool_], Places]:
         """Which cases of the other grid are on this one, and the places of those here."""
         found = np.array([self.search(dim, other, places) for dim in (*self.sizes, None)])
-        present = (found >= 0).all(axis=0)
+        present = found.min(axis=0) >= 0
         return present, found[:-1, present]
 
 
@@ -128,53 +133,3 @@ def _keys(digests: list[Digests], size: int) -> Digests:
     for digest in digests:
         keys = keys * _MULTIPLIER + digest
     return keys
-
-
-@dataclass(frozen=True)
-class Holdings:
-    """The cases in a store, one chunk in memory at a time. Nothing else need be sound."""
-
-    path: Path
-    inventory: Inventory
-
-    @classmethod
-    def read(cls, path: Path) -> "Holdings":
-        """Of the store at `path`."""
-        return cls(path, Inventory.of(checked_body(path, INVENTORY)))
-
-    def key(self, name: str, index: Index) -> str:
-        """The file of an output's chunk."""
-        return chunk_key(name, (*index, 0) if self.inventory.outputs[name].axis else index)
-
-    def is_sound(self, index: Index) -> bool:
-        """Whether every output's file of this chunk is."""
-        contents = Contents(self.path)
-        return not any(contents.fault(self.key(name, index)) for name in self.inventory.outputs)
-
-    def by_chunk(self, places: Places) -> Iterator[tuple[Index, NDArray[np.intp]]]:
-        """Each chunk that holds some of these cases, and which."""
-        chunks, sizes = np.array(self.inventory.chunks), list(self.inventory.sizes.values())
-        indices = places // chunks[:, None]
-        numbers = np.ravel_multi_index(tuple(indices), sizes)
-        order = np.argsort(numbers, kind="stable")
-        for members in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-            if members.size:
-                yield tuple(indices[:, members[0]].tolist()), members
-
-    def values(self, name: str, places: Places, axes: Mapping[str, Any]) -> NDArray[Any]:
-        """An output of these cases, on the one of `axes` that it has. Refuses damage."""
-        output, chunks = self.inventory.outputs[name], self.inventory.chunks
-        # An output without an axis is read as one with a single sample.
-        own, wanted = (a[output.axis] if output.axis else [0] for a in (self.inventory.axes, axes))
-        _, source, target = np.intersect1d(own, wanted, return_indices=True)
-        values = np.full((places.shape[1], len(wanted)), output.fill, output.dtype)
-        for index, members in self.by_chunk(places):
-            packed = checked_body(self.path, self.key(name, index))
-            chunk = np.frombuffer(Zstd().decode(packed), output.dtype).reshape(-1, len(own))
-            rows = np.ravel_multi_index(tuple(places[:, members]), chunks, mode="wrap")
-            values[np.ix_(members, target)] = chunk[np.ix_(rows, source)]
-        return values if output.axis else values[:, 0]
-
-    def is_pending(self, places: Places) -> NDArray[np.bool_]:
-        """By these cases' status."""
-        return np.asarray(self.values("status", places, {}) == Status.PENDING)

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from .._core.labels import provenance
 from ..errors import InputError
 from ..io.checksums import DamagedStoreError, Index
-from ..io.inventory import Digests, Holdings, Inventory, Places, Stored
+from ..io.holdings import Holdings
+from ..io.inventory import Digests, Inventory, Places, Stored
 from ..status import Status
 from .grid import block_shape, digest
 from .layout import Block
@@ -175,17 +176,12 @@ class Growth:
         """Which cases of a new block need not be computed."""
         return self._finished(block)[0]
 
-    def carried(self) -> Iterator[tuple[Block, dict[str, Any]]]:
-        """Each new block that has finished cases, with its outputs. The others are pending."""
+    def carried(self) -> Iterator[tuple[Block, str, NDArray[Any]]]:
+        """Each output of each new block that has finished cases. Its other cases are pending."""
         for block in self.plan.grid.blocks(self.new.chunks):
             done, places = self._finished(block)
-            if not done.any():
-                continue
-            columns = {}
-            for name, output in self.new.outputs.items():
-                columns[name] = np.full(
-                    done.shape + self.plan.tail(name), output.fill, output.dtype
-                )
+            for name, output in self.new.outputs.items() if done.any() else ():
+                values = np.full(done.shape + self.plan.tail(name), output.fill, output.dtype)
                 if name in self.old.inventory.outputs:
-                    columns[name][done] = self.old.values(name, places, self.new.axes)
-            yield block, columns
+                    values[done] = self.old.values(name, places, self.new.axes)
+                yield block, name, values

@@ -10,12 +10,10 @@ import xarray as xr
 
 from .._version import __version__
 from ..io.handover import METADATA
-from ..status import Status
 from .outputs import OUTPUTS, attributes_of
 from .plan import Plan
 
 Block = tuple[slice, ...]
-EVERY_CHUNK: Any = {"write_empty_chunks": True}  # so that a missing chunk is a lost one
 
 
 def layout(plan: Plan, name: str) -> tuple[tuple[str, ...], tuple[int, ...]]:
@@ -37,12 +35,12 @@ def stamp(plan: Plan, chunks: tuple[int, ...]) -> str:
     return checksum([plan.details["sweep_digest"], __version__, chunks])
 
 
-def blank_store(plan: Plan, chunks: tuple[int, ...]) -> tuple[dict[str, bytes], bytes]:
-    """The files of metadata and coordinates, and a chunk of `status` that is all PENDING."""
+def blank_store(plan: Plan, chunks: tuple[int, ...]) -> dict[str, bytes]:
+    """The files of metadata and coordinates."""
     import zarr
     from zarr.codecs import Crc32cCodec, ZstdCodec
 
-    from ..io.checksums import STAMP, chunk_key, sealed
+    from ..io.checksums import STAMP, sealed
 
     buffers: dict[str, Any] = {}
     store, frame = zarr.storage.MemoryStore(buffers), plan.frame()
@@ -60,7 +58,7 @@ def blank_store(plan: Plan, chunks: tuple[int, ...]) -> tuple[dict[str, bytes], 
         for name in plan.outputs:
             dims, shape = layout(plan, name)
             attributes = {k: np.asarray(v).tolist() for k, v in attributes_of(name).items()}
-            array = group.create_array(
+            group.create_array(
                 name,
                 shape=shape,
                 chunks=chunks + plan.tail(name),
@@ -69,15 +67,11 @@ def blank_store(plan: Plan, chunks: tuple[int, ...]) -> tuple[dict[str, bytes], 
                 compressors=codecs,
                 dimension_names=dims,
                 attributes=attributes | ({STAMP: stamp(plan, chunks)} if name == "status" else {}),
-                config=EVERY_CHUNK,
             )
-            if name == "status":
-                array[(0,) * len(chunks)] = Status.PENDING
         zarr.consolidate_metadata(store)
     files = {key: buffer.to_bytes() for key, buffer in buffers.items()}
     root = sealed(json.loads(files[METADATA]))
     documents = {f"{k}/{METADATA}": v for k, v in root["consolidated_metadata"]["metadata"].items()}
     for key, document in (documents | {METADATA: root}).items():
         files[key] = json.dumps(document, indent=2).encode()
-    pending = files.pop(chunk_key("status", (0,) * len(chunks)))
-    return files, pending
+    return files

@@ -7,9 +7,9 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,10 +17,14 @@ from .._core.checks import within_memory
 from ..errors import InputError
 from ..io.atomic import PathLike
 from ..io.handover import METADATA, settle, successor_of
-from .layout import EVERY_CHUNK, Block, blank_store, layout
+from ..status import Status
+from .layout import Block, blank_store, layout
 from .outputs import OUTPUTS
 from .plan import Plan
 from .survey import TEMPORARY, Survey, chunk_keys, survey
+
+if TYPE_CHECKING:
+    from ..io.holdings import Holdings
 
 __all__ = ["Block", "Destination", "in_memory", "locked_store", "store_path", "survey"]
 
@@ -29,15 +33,19 @@ _SCHEME = re.compile(r"[A-Za-z][\w+.:-]+:")  # a single letter is a drive
 
 @dataclass(frozen=True)
 class Destination:
-    """An array for each output, and the blocks that are still to do."""
+    """The blocks that are still to do, and where their outputs go."""
 
-    arrays: Mapping[str, Any]
     pending: list[Block]
+    arrays: Mapping[str, Any] = field(default_factory=dict)  # of a sweep in memory
+    holdings: "Holdings | None" = None  # or else a store
 
     def write(self, block: Block, columns: Mapping[str, Any]) -> None:
         """`status` goes last: it marks the block as done."""
         for name in sorted(columns, key=lambda name: name == "status"):
-            self.arrays[name][block] = columns[name]
+            if self.holdings is None:
+                self.arrays[name][block] = columns[name]
+            else:
+                self.holdings.write(name, block, columns[name])
 
 
 def in_memory(plan: Plan, chunks: tuple[int, ...]) -> Destination:
@@ -47,7 +55,7 @@ def in_memory(plan: Plan, chunks: tuple[int, ...]) -> Destination:
     arrays = {
         k: np.full(layout(plan, k)[1], OUTPUTS[k].fill, OUTPUTS[k].dtype) for k in plan.outputs
     }
-    return Destination(arrays, list(plan.grid.blocks(chunks)))
+    return Destination(list(plan.grid.blocks(chunks)), arrays)
 
 
 def store_path(store: PathLike) -> Path:
@@ -92,53 +100,43 @@ def _remove_leftovers(path: Path) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _prepare(plan: Plan, path: Path, found: Survey) -> Destination:
+def _prepare(plan: Plan, path: Path, found: Survey) -> "Holdings":
     """Make or mend all but the outputs, and mark the blank chunks as pending."""
-    import zarr
-    from zarr.core.buffer import cpu
-
+    from ..io.holdings import Holdings, packed, write_file
     from ..io.inventory import INVENTORY
     from .growth import inventory_of
 
-    folder = zarr.storage.LocalStore(path)
-
     def put(key: str, content: bytes) -> None:
         if not (path / key).is_file() or (path / key).read_bytes() != content:
-            folder.set_sync(key, cpu.Buffer.from_bytes(content))
+            write_file(path, key, content)
 
-    files, pending_status = blank_store(plan, found.chunks)
+    files, inventory = blank_store(plan, found.chunks), inventory_of(plan, found.chunks)
     # These two go first, so that a run killed here resumes or grows. Readers wait for the root.
-    put(INVENTORY, inventory_of(plan, found.chunks).to_bytes())
+    put(INVENTORY, inventory.to_bytes())
     first, root = f"status/{METADATA}", files.pop(METADATA)
     for key in (first, *files):
         put(key, files[key])
+    pending_status = packed(np.full(found.chunks, Status.PENDING, OUTPUTS["status"].dtype))
     for block in found.blank:
         keys = chunk_keys(plan, found.chunks, block)
         put(keys.pop("status"), pending_status)
         for key in keys.values():
             (path / key).unlink(missing_ok=True)
     put(METADATA, root)
-    return _destination(plan, path, found)
-
-
-def _destination(plan: Plan, path: Path, found: Survey) -> Destination:
-    import zarr
-
-    group: Any = zarr.open_group(path, mode="r+")
-    return Destination({k: group[k].with_config(EVERY_CHUNK) for k in plan.outputs}, found.pending)
+    return Holdings(path, inventory)
 
 
 def _ready(plan: Plan, path: Path, found: Survey) -> Destination:
     """The store on this sweep's grid, with all its finished cases."""
     if not found.ours:
-        return Destination({}, [])
+        return Destination([])
     if found.growth is None:
-        return _prepare(plan, path, found)
+        return Destination(found.pending, holdings=_prepare(plan, path, found))
     with successor_of(path) as draft:
         successor = _prepare(plan, draft, found)
-        for block, columns in found.growth.carried():
-            successor.write(block, columns)
-    return _destination(plan, path, found)
+        for block, name, values in found.growth.carried():
+            successor.write(name, block, values)
+    return Destination(found.pending, holdings=replace(successor, path=path))
 
 
 @contextmanager

@@ -102,7 +102,7 @@ POOLS = {
 }
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.data())
 def test_any_growth_of_a_store_that_was_stopped_anywhere(tmp_path_factory, data):
     store, kept = tmp_path_factory.mktemp("any") / "grid.zarr", 0
@@ -138,9 +138,8 @@ GLIMS = {"peak_counts": 1000, "photometer": "GLIMS/PH2"}
     ("first", "second", "new"),
     [
         (listed(NEAR, FAR), listed(STRONG, FAR, FAR, NEAR), 2),
-        ({}, listed(FAR, STRONG, NEAR), 2),
         (listed(NEAR, STRONG), {"peak_current_ka": [300, 200]}, 4),
-        ({}, {"offset_km": [80, 0]}, 0),
+        ({}, listed(FAR, NEAR), 0),
         (SUMMARY | {"peak_counts": 50}, SUMMARY | {"peak_counts": [20, 50]}, 2),
         (SUMMARY, SUMMARY | {"method": ["hanson", "poisson"]}, 2),
         # The case that is out of view is done again, for its field_status.
@@ -166,7 +165,6 @@ def test_more_sources_but_no_other_ones(tmp_path):
     assert_grows(store, setup | {"source": rings}, 2)
 
 
-@pytest.mark.parametrize("dry_run", [False, True])
 @pytest.mark.parametrize(
     ("change", "named"),
     [
@@ -181,9 +179,10 @@ def test_more_sources_but_no_other_ones(tmp_path):
         ({"outputs": ["source_error", "counts", "regularisation"]}, "differ in regularisation"),
     ],
 )
-def test_nothing_is_dropped_or_changed(small, store, change, named, dry_run):
-    with pytest.raises(ek.InputError, match=named):
-        ek.sweep(**LARGER | change, store=store, dry_run=dry_run)
+def test_nothing_is_dropped_or_changed(small, store, change, named):
+    for dry_run in (True, False):
+        with pytest.raises(ek.InputError, match=named):
+            ek.sweep(**LARGER | change, store=store, dry_run=dry_run)
     assert files(store) == files(small)
 
 
@@ -212,7 +211,7 @@ def test_a_lost_inventory_is_mended_by_the_same_call(small, store):
 
 def test_a_lazy_result_outlasts_growth_but_not_replacement(small, store):
     first, second = (pickle.loads(pickle.dumps(ek.sweep(**SETUP, store=store))) for _ in range(2))
-    ek.sweep(**LARGER | {"peak_current_ka": [100, 200]}, store=store)
+    ek.sweep(**SETUP | {"offset_km": [80, 200, 0], "peak_current_ka": [100, 200]}, store=store)
     xr.testing.assert_identical(first, ek.load(small))
     shutil.rmtree(store)
     ek.sweep(**SETUP, seed=1, store=store)

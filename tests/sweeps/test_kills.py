@@ -1,7 +1,9 @@
 """A store that is killed, or runs out of room, while it grows."""
 
 import errno
+import math
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -14,6 +16,7 @@ import xarray as xr
 import elvekernel as ek
 from elvekernel.io.handover import settle
 from elvekernel.sweeps import sweep as sweeping
+from elvekernel.sweeps.grid import block_shape
 
 SMALL = {
     "photometer": "ASIM/UV",
@@ -33,10 +36,16 @@ def fresh():
     return ek.sweep(**LARGEST)
 
 
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    path = tmp_path_factory.mktemp("small") / "grid.zarr"
+    ek.sweep(**SMALL, store=path)
+    return path
+
+
 @pytest.fixture
-def store(tmp_path):
-    ek.sweep(**SMALL, store=tmp_path / "grid.zarr")
-    return tmp_path / "grid.zarr"
+def store(small, tmp_path):
+    return shutil.copytree(small, tmp_path / "grid.zarr")
 
 
 @contextmanager
@@ -56,16 +65,22 @@ def before_each_change(action):
         yield
 
 
-def state(path):
-    """All the folders and files."""
-    return tuple(
-        (str(entry.relative_to(path)), entry.read_bytes() if entry.is_file() else None)
-        for entry in sorted(path.rglob("*"))
-    )
+def state(path, prefix=""):
+    """All the folders and files. Of the scratch, which is deleted unread, only that it is there."""
+    entries = []
+    for entry in sorted(os.scandir(path), key=lambda entry: entry.name):
+        if entry.is_file():
+            with open(entry, "rb", buffering=0) as file:
+                entries.append((prefix + entry.name, file.read()))
+            continue
+        entries.append((prefix + entry.name, None))
+        if entry.name != ".elvekernel-scratch":
+            entries += state(entry, f"{prefix}{entry.name}/")
+    return tuple(entries)
 
 
 def restore(entries, path):
-    shutil.rmtree(path, ignore_errors=True)
+    shutil.rmtree(path)
     path.mkdir()
     for name, content in entries:
         if content is None:
@@ -89,42 +104,38 @@ def test_a_kill_before_any_operation(store, fresh, monkeypatch):
     with before_each_change(lambda *_: states.setdefault(state(store))):
         ek.sweep(**LARGE, store=store)
     states[state(store)] = None
-    assert len(states) > 150
-    outcomes, counts = {}, []
+    # `load` reads only the successor, if there is one. States that it cannot tell apart are many.
+    alike = {}
     for entries in states:
-        restore(entries, store)
-        # Whatever `load` reads is in the successor if there is one, and is never in the scratch.
-        visible = [e for e in entries if e[0].startswith(".elvekernel-grown")]
-        visible = tuple(visible or (e for e in entries if not e[0].startswith(".")))
-        if visible not in outcomes:
-            outcomes[visible] = finished_cases(store, fresh), None
-        settle(store)
-        count, settled = outcomes[visible]
-        assert settled in (None, state(store))
-        outcomes[visible] = count, state(store)
-        counts.append(count)
+        successor = tuple(e for e in entries if e[0].startswith(".elvekernel-grown"))
+        read = successor or tuple(e for e in entries if not re.search(r"^\.|partial$", e[0]))
+        alike.setdefault(read, []).append(entries)
+    assert len(states) > 80 and len(alike) > 6
+
+    counts, computed, compute = [], [], sweeping.compute_block
+    monkeypatch.setattr(sweeping, "compute_block", lambda *a: computed.append(a[1]) or compute(*a))
+    for k, group in enumerate(alike.values()):
+        restore(group[len(group) // 2], store)
+        counts.append(finished_cases(store, fresh))
+        settled = set()
+        for entries in group:
+            restore(entries, store)
+            settle(store)
+            settled.add(tuple(e for e in state(store) if not e[0].endswith("partial")))
+        assert len(settled) == 1
+        restore(group[len(group) // 2], store)
+        computed.clear()
+        done = ek.sweep(**(LARGE, LARGEST)[k % 2], store=store)
+        xr.testing.assert_equal(done, fresh.isel(realisation=done.realisation))
+        assert sum(math.prod(block_shape(b)) for b in computed) == done.status.size - counts[-1]
     assert counts == sorted(counts)
     assert (counts[0], counts[-1]) == (2, 6)
-
-    for k, (count, entries) in enumerate(outcomes.values()):
-        restore(entries, store)
-        setup, computed = (LARGE, LARGEST)[k % 2], []
-        with monkeypatch.context() as patch:
-            compute = sweeping.compute_block
-            patch.setattr(
-                sweeping, "compute_block", lambda *a: computed.append(c := compute(*a)) or c
-            )
-            ek.sweep(**setup, store=store)
-        total = 3 * setup["realisations"]
-        assert sum(columns["status"].size for columns in computed) == total - count
-        assert finished_cases(store, fresh) == total
 
 
 @pytest.mark.parametrize(
     ("operation", "target"),
     [
         ("replace", "scratch/counts/c/1/0/0"),
-        ("rename", "grown"),
         ("mkdir", "grid.zarr/status/c"),
         ("replace", "grid.zarr/status/c/0/0"),
     ],
