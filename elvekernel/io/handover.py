@@ -6,16 +6,19 @@ the old ones' places, and it is deleted. Meanwhile the top has no root, so that 
 no store instead of a mixture of two.
 """
 
+import itertools
 import json
 import os
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 METADATA = "zarr.json"
 _SCRATCH = ".elvekernel-scratch"  # a draft or rubbish: nobody reads it
 _SUCCESSOR = ".elvekernel-grown"
+_FLUSHES = 32  # at a time, so that they share their wait for the disk
 
 
 def current_folder(path: Path) -> Path:
@@ -49,6 +52,12 @@ def _flush(entry: Path) -> None:
             os.close(descriptor)
 
 
+def _flush_all(entries: Iterator[Path]) -> None:
+    with ThreadPoolExecutor(_FLUSHES) as pool:
+        while batch := list(itertools.islice(entries, _FLUSHES)):
+            list(pool.map(_flush, batch))
+
+
 def _link(source: str | Path, target: str | Path) -> None:
     try:
         os.link(source, target)
@@ -76,8 +85,7 @@ def settle(path: Path) -> None:
             shutil.rmtree(entry.rename(scratch))
     for name in arrays:
         shutil.copytree(successor / name, path / name, copy_function=_link)
-        for folder, _, _ in os.walk(path / name):
-            _flush(Path(folder))
+    _flush_all(Path(folder) for name in arrays for folder, _, _ in os.walk(path / name))
     scratch.mkdir()
     _link(successor / METADATA, scratch / METADATA)
     (scratch / METADATA).replace(path / METADATA)
@@ -93,9 +101,7 @@ def successor_of(path: Path) -> Iterator[Path]:
     draft.mkdir()
     try:
         yield draft
-        for folder, _, names in os.walk(draft):
-            for name in (*names, "."):
-                _flush(Path(folder, name))
+        _flush_all(itertools.chain(draft.rglob("*"), [draft]))
         draft.rename(path / _SUCCESSOR)
     except BaseException:
         shutil.rmtree(draft, ignore_errors=True)
