@@ -13,7 +13,7 @@ from ..io.handover import METADATA
 from .outputs import OUTPUTS, attributes_of
 from .plan import Plan
 
-Block = tuple[slice, ...]
+Block = tuple[Any, ...]  # along each dimension a slice, or else ascending indices
 
 
 def layout(plan: Plan, name: str) -> tuple[tuple[str, ...], tuple[int, ...]]:

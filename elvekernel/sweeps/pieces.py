@@ -1,6 +1,5 @@
 """Cutting some of a block's cases into blocks that hold no others."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,12 +9,17 @@ from .layout import Block
 
 
 def pieces(block: Block, wanted: NDArray[np.bool_]) -> Iterator[Block]:
-    """Blocks that hold each wanted case once. Neighbours with the same pattern stay together."""
+    """Blocks that hold each wanted case once.
+
+    Rows with the same pattern stay together however far apart they lie, because the cases of one
+    block share their kernels and simulations.
+    """
     if wanted.all():
         yield block
     elif wanted.any():
-        rows, start = wanted.reshape(len(wanted), -1), block[0].start
-        changes = np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1)) + 1
-        for low, high in itertools.pairwise([0, *changes.tolist(), len(rows)]):
-            for rest in pieces(block[1:], wanted[low]):
-                yield slice(start + low, start + high), *rest
+        alike: dict[bytes, list[int]] = {}
+        for k, row in enumerate(wanted):
+            alike.setdefault(row.tobytes(), []).append(k)
+        for rows in alike.values():
+            for rest in pieces(block[1:], wanted[rows[0]]):
+                yield np.r_[block[0]][rows], *rest

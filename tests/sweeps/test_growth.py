@@ -242,6 +242,12 @@ def test_pieces_hold_each_wanted_case_once(wanted):
     covered = np.zeros(np.add(wanted.shape, 2), int)
     block = tuple(slice(2, 2 + size) for size in wanted.shape)
     for piece in pieces(block, wanted):
-        covered[piece] += 1
+        covered[np.ix_(*(np.r_[part] for part in piece))] += 1
     assert np.array_equal(covered[block], wanted)
     assert covered.sum() == wanted.sum()
+
+
+def test_interleaved_values_make_one_piece_for_each_axis():
+    wanted = np.ones((9, 9, 9), bool)
+    wanted[::2, ::2, ::2] = False
+    assert len(list(pieces((slice(0, 9),) * 3, wanted))) == 3
