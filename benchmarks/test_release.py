@@ -91,6 +91,14 @@ def test_speed_up(name, servers, benchmark, report):
     report(f"{name} / release", ours, theirs, faster=True, least=target)
 
 
+def test_the_fast_elve(servers, benchmark, report):
+    elve = "lambda: [ek.simulate_elve(ek.Stroke(220){}).sizes for _ in range({})]"
+    calls, turns = (elve.format(", solver='fast'", 50), elve.format("", 1)), []
+    benchmark.pedantic(lambda: turns.append(list(map(ask, servers, calls))), rounds=6)
+    ours, theirs = (statistics.median(times) for times in zip(*turns[1:], strict=True))
+    report("fast elve / the release's Maxwell solver", ours / 50, theirs, faster=True, least=40)
+
+
 def test_the_first_run(trees, benchmark, report, tmp_path):
     words = ["--photometer", "ASIM/UV", "--offset-km", "80", "--observer-altitude-km", "410"]
     trace, times = trees[1] / "data/example_elve.csv", []

@@ -5,15 +5,11 @@ import os
 import warnings
 import zipfile
 import zlib
-from collections.abc import Sequence
-from contextlib import closing
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from .._core.parallel import Workers
-from .._core.progress import progress_bar
 from ..errors import ElveWarning, InputError
 from ..io.atomic import atomic_path
 from .atmosphere import Atmosphere
@@ -51,7 +47,8 @@ def cache_path(run: Run) -> Path:
     return Path(folder).expanduser() / f"elve-{key[:32]}.npz"
 
 
-def _recall(run: Run) -> Elves | None:
+def recall(run: Run) -> Elves | None:
+    """None if it is not there, or damaged."""
     try:
         with cache_path(run).open("rb") as file, np.load(file) as archive:
             return Elves(dict(archive))
@@ -59,7 +56,8 @@ def _recall(run: Run) -> Elves | None:
         return None
 
 
-def _keep(run: Run, elves: Elves) -> None:
+def keep(run: Run, elves: Elves) -> None:
+    """Warns if it cannot."""
     path = cache_path(run)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -80,38 +78,3 @@ def simulate(run: Run, solver: str) -> Elves:
         stroke, medium, DEFAULT_SCHEDULE, DEFAULT_RING_KM, DEFAULT_HEIGHT_KM, None, False
     )
     return Elves.unrounded(stroke.peak_current_ka, curves, volume)
-
-
-def _simulate(runs: Sequence[Run], index: int) -> Elves:
-    return simulate(runs[index], "maxwell")
-
-
-def _simulate_and_keep(runs: Sequence[Run], index: int) -> Elves:
-    """A thread runs on after Ctrl-C, when nobody is left to take its result."""
-    elves = _simulate(runs, index)
-    _keep(runs[index], elves)
-    return elves
-
-
-def simulated(
-    runs: Sequence[Run], workers: Workers, progress: bool | None, *, volumes: bool = True
-) -> list[Elves]:
-    """Each Maxwell run from the cache, or simulated and added to it; maybe without `volumes`."""
-
-    def wanted(elves: Elves) -> Elves:
-        return Elves({k: v for k, v in elves.arrays.items() if volumes or "volume" not in k})
-
-    found = {k: wanted(elves) for k, run in enumerate(runs) if (elves := _recall(run))}
-    if missing := [k for k in range(len(runs)) if k not in found]:
-        local = workers.client is None  # a cluster's workers may not see the cache
-        task = _simulate_and_keep if local else _simulate
-        with (
-            progress_bar(len(missing), "simulating", "elve", progress) as bar,
-            closing(workers.each(task, runs, missing)) as results,
-        ):
-            for k, elves in results:
-                if not local:
-                    _keep(runs[k], elves)
-                found[k] = wanted(elves)
-                bar.update()
-    return [found[k] for k in range(len(runs))]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core.checks import whole_number
+from ..electrodynamics.simulations import Remarks
 from ..kernels.jit import Integers
 from ..status import Status
 from .experiment import compute_cases
@@ -17,7 +18,6 @@ from .keywords import VIEW
 from .models import Halos, Model
 from .outputs import OUTPUTS, Step
 from .plan import Plan
-from .simulations import Remarks
 
 Block = tuple[Any, ...]  # a slice or an array of indices along each dimension
 _CASES, _VIEWS, _BYTES = 2500, 50, 2**24  # in a block: about a second's work

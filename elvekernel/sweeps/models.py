@@ -16,6 +16,7 @@ from ..electrodynamics.atmosphere import Atmosphere
 from ..electrodynamics.halo import simulate_halo
 from ..electrodynamics.library import CURRENTS, LIBRARY, at_currents, is_default
 from ..electrodynamics.medium import describe
+from ..electrodynamics.simulations import Outcome, attempt, trimmed
 from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
 from ..forward.clouds.deck import Deck
@@ -31,7 +32,6 @@ from ..photometers import Photometer, band_shares
 from .grid import Grid
 from .keywords import ATMOSPHERE, HALO, STROKE
 from .lights import Light, Rings, span_of, volume_flux
-from .simulations import Outcome, attempt, trimmed
 
 Key = tuple[tuple[str, float], ...]  # the items of a Light
 _HALO_DEFAULTS = {k: p.default for k, p in inspect.signature(simulate_halo).parameters.items()}

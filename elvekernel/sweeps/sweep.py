@@ -11,6 +11,7 @@ import xarray as xr
 
 from .._core.parallel import Workers
 from .._core.progress import progress_bar
+from ..electrodynamics.simulations import Remarks, by_maxwell, listening
 from ..inverse.recordings.find_pulses import DEFAULT_THRESHOLD
 from ..io.atomic import PathLike
 from ..io.stores import open_store
@@ -20,7 +21,6 @@ from .grid import block_shape
 from .layout import labelled, layout
 from .models import Strokes
 from .plan import Plan, make_plan
-from .simulations import Remarks, by_maxwell, listening
 from .store import Destination, in_memory, locked_store, store_path, survey
 
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from ..._core.parallel import Workers
 from ...electrodynamics.atmosphere import Atmosphere
-from ...electrodynamics.cache import simulate, simulated
+from ...electrodynamics.cache import simulate
 from ...electrodynamics.compact import Elves
 from ...electrodynamics.library import CURRENTS, is_default
+from ...electrodynamics.simulations import by_maxwell
 from ...electrodynamics.stroke import Stroke
 from ...forward.views import View
 from ...kernels.fitting.peak_current import Curves
@@ -53,7 +54,8 @@ class StrokeLibrary:
     def _simulated(self, nodes: list[int]) -> list[Elves]:
         runs = [(replace(self.stroke, peak_current_ka=CURRENTS[k]), self.atmosphere) for k in nodes]
         if self.solver == "maxwell":
-            return simulated(runs, Workers.chosen(), self.progress)
+            outcomes = by_maxwell(runs, Workers.chosen(), self.progress, volumes=True)
+            return [outcome.insisted() for outcome in outcomes]
         return [simulate(run, "fast").only(band_shares(self.channel)) for run in runs]
 
     def curves(self, view: View) -> Curves | None:

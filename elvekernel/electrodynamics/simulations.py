@@ -1,4 +1,4 @@
-"""Simulations that cannot stop a sweep: what they refuse or warn of is said once, at its end."""
+"""Simulations that cannot stop a batch: what they refuse or warn of is said once, at its end."""
 
 import re
 import threading
@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 
 from .._core.parallel import Workers
 from .._core.progress import progress_bar
-from ..electrodynamics import cache
-from ..electrodynamics.cache import Run
-from ..electrodynamics.compact import Elves
 from ..errors import ElveWarning, InputError
+from .cache import Run, keep, recall, simulate
+from .compact import Elves
 
 _FIGURES = re.compile(r"[-+]?\d[\d.,]*(?:e[-+]?\d+)?")  # in which warnings of one kind differ
 _REFUSED = "refused"  # the kind of all refusals
@@ -65,14 +64,22 @@ class Outcome(NamedTuple):
     said: dict[str, str]  # the refusal or the warnings, by their kind
     seconds: float = 0.0
 
+    def insisted(self) -> Any:
+        """The light, for a caller that cannot go on without it."""
+        if self.light is None:
+            raise InputError(self.said[_REFUSED])
+        for text in self.said.values():
+            warnings.warn(text, ElveWarning, stacklevel=2)
+        return self.light
 
-def attempt(simulate: Callable[[], Any]) -> Outcome:
+
+def attempt(work: Callable[[], Any]) -> Outcome:
     """On any thread of any worker."""
     start, heard = time.perf_counter(), list[str]()
     with listening():
         _thread.heard = heard
         try:
-            light, said = simulate(), {_FIGURES.sub("", text): text for text in heard}
+            light, said = work(), {_FIGURES.sub("", text): text for text in heard}
         except InputError as error:
             light, said = None, {_REFUSED: str(error)}
         finally:
@@ -117,7 +124,14 @@ def trimmed(elves: Elves, volumes: bool) -> Elves:
 def _by_maxwell(shared: tuple[Sequence[Run], bool], index: int) -> Outcome:
     """A local thread runs on after Ctrl-C, when nobody is left to take its result."""
     runs, local = shared
-    return attempt(lambda: (cache._simulate_and_keep if local else cache._simulate)(runs, index))
+
+    def simulated() -> Elves:
+        elves = simulate(runs[index], "maxwell")
+        if local:
+            keep(runs[index], elves)
+        return elves
+
+    return attempt(simulated)
 
 
 def by_maxwell(
@@ -127,7 +141,7 @@ def by_maxwell(
     found = {
         k: Outcome(trimmed(elves, volumes), {})
         for k, run in enumerate(runs)
-        if (elves := cache._recall(run))
+        if (elves := recall(run))
     }
     if missing := [k for k in range(len(runs)) if k not in found]:
         local = workers.client is None
@@ -137,7 +151,7 @@ def by_maxwell(
         ):
             for k, outcome in results:
                 if outcome.light and not local:
-                    cache._keep(runs[k], outcome.light)
+                    keep(runs[k], outcome.light)
                 found[k] = outcome._replace(light=outcome.light and trimmed(outcome.light, volumes))
                 bar.update()
     return [found[k] for k in range(len(runs))]
