@@ -75,7 +75,7 @@ def _contours(texts: tuple[str, ...], output: str) -> dict[str, list[float]]:
 @click.command("sweep")
 @click.argument("file", type=shared.FILE)
 @shared.output_options("the finished sweep as netCDF")
-@click.option("--store", type=shared.FILE, help="Stream to this Zarr folder, or resume it.")
+@click.option("--store", type=shared.FILE, help="Stream to this Zarr folder, or resume or grow it.")
 @click.option("--scheduler", metavar="ADDRESS", help="Of a dask cluster, such as tcp://HOST:8786.")
 @click.option("--samples", type=int, help="Draws of a random design, in place of the file's.")
 @click.option("--workers", type=int, help="Local threads.  [default: one for each core]")

@@ -190,7 +190,8 @@ def sweep(
     cosine : bool
         Weigh light by the cosine of its angle to a flat detector's normal.
     store : str or path-like, optional
-        A Zarr folder that results stream to. The same call resumes it. The result is then lazy.
+        A Zarr folder that results stream to. The same call resumes it, and a larger one grows it.
+        The result is then lazy.
     workers : int, optional
         Local threads. By default dask's current client is used, or else one for each core.
     client : distributed.Client, optional

@@ -52,8 +52,8 @@ def runs(monkeypatch):
         return Elves({k: top * LIBRARY.arrays[k][10:11] for k in ("source", "peak_field")})
 
     monkeypatch.setattr(cache, "simulate", simulate)
-    monkeypatch.setattr(cache, "_simulate", lambda runs, k: simulate(runs[k], "maxwell"))
-    monkeypatch.setattr(cache, "_keep", lambda *_: None)
+    monkeypatch.setattr("elvekernel.electrodynamics.simulations.simulate", simulate)
+    monkeypatch.setattr("elvekernel.electrodynamics.simulations.keep", lambda *_: None)
     return runs
 
 
