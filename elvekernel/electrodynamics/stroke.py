@@ -18,6 +18,9 @@ _IN_SECONDS, _IN_KM = "Give it in seconds.", "Is it in metres? Give it in km."
 LEAST_DECAY_OVER_RISE = 1.01  # the bi-exponential vanishes as its two times meet
 _SHORTEST_CHANNEL_KM = 0.05
 _SLOPE_STEP = 1e-6  # seconds over which a sampled waveform's slope is taken
+_CHANNEL_PIECES, _TIMES = 48, 100  # in which the radiated field is found, to 0.1%
+_NETWORK_RANGE = 100e3  # to which networks scale it
+_HENRIES_PER_METRE = 2e-7  # 1 / (2π ε0 c²)
 _RANGES = {
     "peak_current_ka": (0.001, 2000.0, "Give its size in kA, and its sign as polarity."),
     "rise_time_s": (1e-7, 0.01, _IN_SECONDS),
@@ -149,6 +152,28 @@ def _shape(stroke: Stroke, time: Floats) -> Floats:
     if heidler:  # the root of x³ + x = 2 τ2 / τ1
         peak = rise * 2 / math.sqrt(3) * math.sinh(math.asinh(math.sqrt(27) * decay / rise) / 3)
     return np.asarray(curve(np.maximum(time, 0.0)) / curve(peak))
+
+
+def radiated_field(stroke: Stroke) -> float:
+    """What a lightning network measures, in V/m: max |dM/dt| / (2π ε0 c² × 100 km), M = ∫ I dz."""
+    length, speed = stroke.channel_top_km - stroke.channel_bottom_km, stroke.front_speed_c
+    edges = np.linspace(0.0, length, _CHANNEL_PIECES + 1)
+    delays = 1e3 * edges / (speed * SPEED_OF_LIGHT)
+    if isinstance(stroke.waveform, xr.DataArray):
+        own = stroke.waveform.time.values
+        times = np.r_[own, own + delays[-1], np.linspace(own[0], own[-1] + delays[-1], _TIMES)]
+    else:
+        times = np.r_[
+            np.linspace(0.0, 5 * stroke.rise_time_s, _TIMES), np.linspace(0.0, delays[-1], _TIMES)
+        ]
+        times = np.r_[times, delays[-1] + times[:_TIMES]]
+    # Within a piece of even share, dM/dt is the speed times the current that enters less leaves.
+    steps = np.diff(np.r_[0.0, height_share(stroke, 0.5 * (edges[1:] + edges[:-1])), 0.0])
+    rate = sum(
+        step * _shape(stroke, times - delay) for step, delay in zip(steps, delays, strict=True)
+    )
+    amperes = 1e3 * stroke.peak_current_ka * float(np.abs(rate).max())
+    return _HENRIES_PER_METRE * amperes * speed * SPEED_OF_LIGHT / _NETWORK_RANGE
 
 
 def quickest_change(stroke: Stroke) -> float:

@@ -106,7 +106,8 @@ def _fit(
     for view, members in views(cases, geometry, Field.of(channel, cosine, absorption)):
         fit_currents(view, records, libraries, members[data.usable[members]], fits)
     listed = listed_options(birth_time_s=birth, background=level)
-    result = stroke_dataset(cases, data, template, fits, trials, list(models)[1:], listed, trim)
+    strokes = {name: stroke for name, (stroke, _) in models.items()}
+    result = stroke_dataset(cases, data, template, fits, trials, strokes, listed, trim)
     result["transmittance"] = recorded_transmittance(cases, geometry, channel, absorption)
     stroke, air = models["assumed"]
     assumed = describe(stroke, "stroke_") | describe(air)

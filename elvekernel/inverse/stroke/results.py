@@ -1,5 +1,6 @@
 """The fitted strokes of a batch as a Dataset."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from ..._core.labels import Cases, time_coordinate
 from ...electrodynamics.library import current_at
+from ...electrodynamics.stroke import Stroke, radiated_field
 from ...kernels.jit import Floats
 from ...status import flag_attributes, status_attributes
 from ..recordings.batch_labels import fit_dataset
@@ -19,7 +21,8 @@ from .offset_profile import TRIAL_POSITIONS
 
 
 def _with_interval(cases: Cases, name: str, units: str, values: Floats) -> dict[str, xr.Variable]:
-    names = (f"{name}{end}_{units.lower()}" for end in ("", "_low", "_high"))
+    suffix = units.lower().replace("/", "_")
+    names = (f"{name}{end}_{suffix}" for end in ("", "_low", "_high"))
     return {k: cases.label(v.copy(), units=units) for k, v in zip(names, values.T, strict=True)}
 
 
@@ -29,13 +32,15 @@ def stroke_dataset(
     template: Template | None,
     fits: Currents,
     trials: Floats | None,
-    assumptions: list[str],
+    strokes: Mapping[str, Stroke],
     listed: set[str],
     trim: bool,
 ) -> xr.Dataset:
-    """`trials` are the offsets that were tried, and `assumptions` names the alternatives."""
+    """`trials` are the offsets that were tried, and `strokes` the assumed one and any others."""
     label, fit = cases.label, fits.summary
     variables: dict[Any, Any] = _with_interval(cases, "peak_current", "kA", fits.current_ka)
+    per_ka = np.array([radiated_field(s) / s.peak_current_ka for s in strokes.values()])
+    variables |= _with_interval(cases, "radiated_field", "V/m", per_ka[0] * fits.current_ka)
     span, on_time = samples_on_time(cases, data, fit, fits.windows, trim, bool(template))
     axes = {"time": time_coordinate("time", data.time[span])}
     if trials is not None:
@@ -47,9 +52,12 @@ def stroke_dataset(
         }
         axes[offsets] = xr.Variable(offsets, trials, {"units": "km"})
         axes[currents] = xr.Variable(currents, current_at(TRIAL_POSITIONS), {"units": "kA"})
-    if assumptions:
-        others = label(fits.alternative_current_ka, "assumption", units="kA")
-        variables["alternative_current_ka"] = others
+    if assumptions := list(strokes)[1:]:
+        others = fits.alternative_current_ka
+        variables |= {
+            "alternative_current_ka": label(others, "assumption", units="kA"),
+            "alternative_field_v_m": label(per_ka[1:] * others, "assumption", units="V/m"),
+        }
         axes["assumption"] = xr.Variable("assumption", assumptions)
     flags = flags_of(fit) | data.flags
     if template:
