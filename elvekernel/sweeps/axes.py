@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from .._core.checks import whole_number
+from .._core.distributions import Distribution, distribution, is_distribution
 from .._core.labels import parameter
 from ..errors import InputError
 from .case_tables import case_columns
-from .designs import Distribution, distribution, draws, is_distribution
-from .grid import MOST_CASES, MOST_VALUES, Grid, Parameter, expand_range
+from .designs import draws
+from .grid import MOST_CASES, MOST_VALUES, Grid, Parameter, expand_range, rounded
 from .keywords import AXES, MODEL, UNITS, VIEW, WORDS, check_ends, checked
 
 Spread = dict[str, tuple[str | None, Any]]  # the dimension and the values of each parameter
@@ -68,7 +69,7 @@ def distributions_of(given: Mapping[str, Any]) -> dict[str, Distribution]:
         if name in WORDS:
             raise InputError(f"{name} is no number, and cannot be drawn. Give a list.")
         found[name] = law = distribution(name, given[name])
-        low, high = law.at([0.0, 1.0])
+        low, high = rounded(law.at([0.0, 1.0]))
         try:
             check_ends(name, low, high)
         except InputError as error:

@@ -1,8 +1,6 @@
 """The keywords of `sweep` from a TOML file."""
 
 import inspect
-import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -12,33 +10,13 @@ from ..io.filter_curves import read_filter_curve
 from ..io.netcdf import is_netcdf, load
 from ..io.profiles import read_profile, read_waveform
 from ..io.signals import read_source
-from ..io.text import existing_file, read_utf8
-from ..io.versions import check_format
+from ..io.text import existing_file
+from ..io.toml import read_toml
 from .case_tables import read_cases
 from .sweep import sweep
 
 _KEYS = [name for name in inspect.signature(sweep).parameters if name not in ("client", "dry_run")]
 _SWITCHES = ("absorption", "blind", "cosine", "progress")
-_HINTS = (
-    (r"[“”„‘’]", "Use plain quotes."),
-    (r'"[^"]*\\', "Write a path with / or between single quotes."),
-    (r"=\s*[\d.]+,\d", "Use a decimal point, and put a list in [ ]."),
-    (r"=\s*(True|False)", "Write true and false in lower case."),
-    (r"=\s*\[?\s*[A-Za-z]", "Put text in quotes."),
-)
-
-
-def _parsed(path: Path) -> dict[str, Any]:
-    text = read_utf8(path).decode()
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        where = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(where[1]) - 1] if where else text.rstrip().rpartition("\n")[2]
-        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Correct it.")
-        raise InputError(
-            f"{path} is not valid TOML: {error}: {line.strip()[:80]!r}. {hint}"
-        ) from None
 
 
 def _source(path: Path, **options: Any) -> Any:
@@ -55,9 +33,7 @@ def _source(path: Path, **options: Any) -> Any:
 
 def read_config(path: Path) -> tuple[dict[str, Any], list[Path]]:
     """The keywords, and the files that were read. Paths are relative to the file's folder."""
-    settings, inputs = _parsed(path), [path]
-    check_format(path, settings)
-    settings.pop("elvekernel_format", None)
+    settings, inputs = read_toml(path), [path]
     for key, value in settings.items():
         if key not in _KEYS:
             raise InputError(f"{path} has the unknown key {key!r}. {suggest(key, _KEYS)}")
