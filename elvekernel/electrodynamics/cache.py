@@ -5,8 +5,10 @@ import os
 import warnings
 import zipfile
 import zlib
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +26,7 @@ Run = tuple[Stroke, Atmosphere]
 SOLVERS = ("auto", "fast", "maxwell")
 _INGREDIENTS = (
     "bands.py",
-    "electrodynamics/*.py",
+    "electrodynamics/**/*.py",
     "kernels/plasma/*.py",
     "spectroscopy/rates.py",
     "tables/*.csv",
@@ -38,34 +40,49 @@ def _model_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
-def cache_path(run: Run) -> Path:
+def key_path(kind: str, key: Any) -> Path:
     """In ELVEKERNEL_CACHE, or else the user's cache folder."""
     from platformdirs import user_cache_dir
 
-    key = hashlib.sha256(repr([_model_digest(), *map(describe, run)]).encode()).hexdigest()
+    name = hashlib.sha256(repr([_model_digest(), key]).encode()).hexdigest()
     folder = os.environ.get("ELVEKERNEL_CACHE") or user_cache_dir("elvekernel")
-    return Path(folder).expanduser() / f"elve-{key[:32]}.npz"
+    return Path(folder).expanduser() / f"{kind}-{name[:32]}.npz"
 
 
-def recall(run: Run) -> Elves | None:
-    """None if it is not there, or damaged."""
+def cached_arrays(path: Path) -> dict[str, Any] | None:
+    """None if the file is not there, or damaged."""
     try:
-        with cache_path(run).open("rb") as file, np.load(file) as archive:
-            return Elves(dict(archive))
+        with path.open("rb") as file, np.load(file) as archive:
+            return dict(archive)
     except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error):
         return None
 
 
-def keep(run: Run, elves: Elves) -> None:
+def keep_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     """Warns if it cannot."""
-    path = cache_path(run)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_path(path) as temporary:
-            np.savez_compressed(temporary, **elves.arrays)
+            np.savez_compressed(temporary, **arrays)
     except (OSError, InputError):
         message = f"Simulations cannot be kept in {path.parent}. Set ELVEKERNEL_CACHE to a folder."
         warnings.warn(message, ElveWarning, stacklevel=2)
+
+
+def cache_path(run: Run) -> Path:
+    """Of a run of the Maxwell solver."""
+    return key_path("elve", [describe(part) for part in run])
+
+
+def recall(run: Run) -> Elves | None:
+    """From the cache."""
+    arrays = cached_arrays(cache_path(run))
+    return None if arrays is None else Elves(arrays)
+
+
+def keep(run: Run, elves: Elves) -> None:
+    """In the cache."""
+    keep_arrays(cache_path(run), elves.arrays)
 
 
 def simulate(run: Run, solver: str) -> Elves:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..forward.volume import DIMENSIONS
+from ..kernels.jit import Floats
 from .kinetics import BAND_NAMES
 from .result import Curves, Volume
 
@@ -20,9 +21,20 @@ _GRID = ("band", "emission_time", "layer", "delay", "delay_width", "decay_rate_h
 _STACKED = ("current", "source", "peak_field", "brightest")
 
 
+def _coded(volume: Floats, bands: Iterable[str]) -> dict[str, Any]:
+    """The arrays that hold one elve's photons (band, layer, ring, delay)."""
+    brightest = volume.max(axis=(1, 2, 3))
+    arrays = {"brightest": brightest[None].astype(np.float32)}
+    for band, photons, most in zip(bands, volume, brightest, strict=True):
+        octaves = np.log2(np.maximum(photons / (most or 1.0), 1e-30))
+        codes = np.maximum(np.rint(_TOP_CODE + _STEPS_PER_OCTAVE * octaves), 0)
+        arrays[f"volume_{band}"] = codes[None].astype(np.uint8)
+    return arrays
+
+
 @dataclass(frozen=True)
 class Elves:
-    """Simulations that differ in peak current alone, as arrays whose first axis is the current."""
+    """Simulations on one grid, as arrays whose first axis is the simulation."""
 
     arrays: Mapping[str, Any]
 
@@ -31,7 +43,6 @@ class Elves:
         """One simulation, with its rings merged in pairs."""
         pairs = event[["volume", "front_time_s"]].coarsen(radius=2, boundary="trim")
         volume, means = pairs.sum().volume.values, pairs.mean()
-        brightest = volume.max(axis=(1, 2, 3))
         arrays = {name: event[name].values for name in _GRID} | {
             "band": event.band.values.astype(str),
             "radius": means.radius.values,
@@ -40,13 +51,8 @@ class Elves:
             "current": np.array([event.attrs["peak_current_ka"]]),
             "source": event.source.values[None].astype(np.float32),
             "peak_field": event.peak_field.values[None].astype(np.float32),
-            "brightest": brightest[None],
         }
-        for band, photons, most in zip(arrays["band"], volume, brightest, strict=True):
-            octaves = np.log2(np.maximum(photons / (most or 1.0), 1e-30))
-            codes = np.maximum(np.rint(_TOP_CODE + _STEPS_PER_OCTAVE * octaves), 0)
-            arrays[f"volume_{band}"] = codes[None].astype(np.uint8)
-        return cls(arrays)
+        return cls(arrays | _coded(volume, arrays["band"]))
 
     @classmethod
     def unrounded(cls, current_ka: float, curves: Curves, volume: Volume) -> "Elves":
@@ -66,11 +72,24 @@ class Elves:
         return cls(arrays | {f"volume_{band}": photons[None] for band, photons in bands})
 
     @classmethod
+    def rounded(cls, arrays: Mapping[str, Any], volume: Floats) -> "Elves":
+        """One elve of all bands, from its grid and curves and its photons, for storing."""
+        return cls({**arrays, **_coded(volume, BAND_NAMES)})
+
+    @classmethod
     def joined(cls, parts: Sequence["Elves"]) -> "Elves":
         """Several on one grid."""
-        first = parts[0].arrays
-        names = [name for name in first if name in _STACKED or name.startswith("volume_")]
-        return cls({**first, **{k: np.concatenate([p.arrays[k] for p in parts]) for k in names}})
+        stacked = {k: np.concatenate([p.arrays[k] for p in parts]) for k in parts[0]._stacked}
+        return cls({**parts[0].arrays, **stacked})
+
+    def split(self, count: int) -> list["Elves"]:
+        """Into equal parts."""
+        parts = {name: np.split(self.arrays[name], count) for name in self._stacked}
+        return [Elves({**self.arrays, **{k: v[n] for k, v in parts.items()}}) for n in range(count)]
+
+    @property
+    def _stacked(self) -> list[str]:
+        return [name for name in self.arrays if name in _STACKED or name.startswith("volume_")]
 
     def only(self, bands: Collection[str]) -> "Elves":
         """With the volumes of these bands alone, and no hold on the others' memory."""

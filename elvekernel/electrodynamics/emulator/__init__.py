@@ -1,0 +1,1 @@
+"""Elves over a range of assumptions, in microseconds each (docs/assumptions.md)."""
