@@ -101,6 +101,14 @@ class Flag(IntFlag):
         Much of the light is too slow for an elve, so the fitted stroke may be none.
     LIGHTNING_GAPS
         The lightning's record lacks a part of the fitted time, where it was taken to be dark.
+    IN_CLOUD
+        The source is more probably a pulse in the cloud than a ground stroke.
+    FAMILY_UNCERTAIN
+        The recording cannot tell a ground stroke from a pulse in the cloud.
+    RECORDINGS_DISAGREE
+        The recordings of a joint fit give different currents.
+    RECORDING_LEFT_OUT
+        A recording of a joint fit could not be used; `recording_status` says why.
     """
 
     LIGHTNING_CHANNEL = 1
@@ -121,6 +129,10 @@ class Flag(IntFlag):
     SLOW_TAIL = 32768
     TOO_SLOW = 65536
     LIGHTNING_GAPS = 131072
+    IN_CLOUD = 2**18
+    FAMILY_UNCERTAIN = 2**19
+    RECORDINGS_DISAGREE = 2**20
+    RECORDING_LEFT_OUT = 2**21
 
 
 def status_attributes() -> dict[str, Any]:

@@ -76,8 +76,7 @@ def test_another_stroke_is_simulated_around_the_answer(monkeypatch, tmp_path):
     fit = ek.fit_stroke(signal, GEOMETRY, "ASIM/UV", stroke=slow, solver="maxwell")
     assert fit.peak_current_ka == pytest.approx(200, rel=0.01)
     assert len(set(currents)) == len(currents) < 10
-    with pytest.warns(ek.ElveWarning):
-        fit = ek.fit_stroke(signal, GEOMETRY, "ASIM/UV", stroke=slow, sensitivity=True)
+    fit = ek.fit_stroke(signal, GEOMETRY, "ASIM/UV", stroke=slow, sensitivity=True)
     other = fit.alternative_current_ka
     assert (
         other.sel(assumption="rise time halved")

@@ -65,6 +65,19 @@ _CAVEATS = {
         "the signal was resampled, so its samples are not independent counts: χ², the "
         "significance and the intervals mean little"
     ),
+    Flag.IN_CLOUD: (
+        "the source is probably a pulse in the cloud, whose current means little: use the "
+        "radiated field"
+    ),
+    Flag.FAMILY_UNCERTAIN: (
+        "the recording cannot tell a ground stroke from a pulse in the cloud, so the result rests "
+        "on the prior in_cloud; family_current_ka and family_field_v_m have each one's own"
+    ),
+    Flag.RECORDINGS_DISAGREE: (
+        "the recordings give different currents, as recording_current_ka shows, and the interval "
+        "was widened. assumptions='vary' allows for each one's calibration"
+    ),
+    Flag.RECORDING_LEFT_OUT: "a recording could not be used; recording_status says why",
 }
 _POOR = "Check the geometry, the effective area, and whether the pulse is one elve."
 
@@ -105,9 +118,12 @@ def failure(fit: xr.Dataset, pulse: int | None) -> InputError | None:
     if (status == Status.TOO_FEW_SAMPLES).any():
         return InputError("The pulse spans fewer than 4 valid samples. Give a longer record.")
     if (status == Status.OUT_OF_RANGE).any():
+        ends = "currents (50 to 630 kA) or of the trial offsets"
+        if fit.attrs.get("assumptions") == "vary":
+            ends = "simulated fields (about 10 to 160 V/m for a ground stroke)"
         return InputError(
-            "The best fit lies at an end of the currents (50 to 630 kA) or of the trial offsets. "
-            "Check the units, the effective area and the geometry."
+            f"The best fit lies at an end of the {ends}. Check the units, the effective area and "
+            "the geometry."
         )
     return InputError(f"No case could be fitted ({tally(status)}). Check signal and geometry.")
 
@@ -136,7 +152,7 @@ def report(fit: xr.Dataset, pulse: int | None) -> None:
         raise error
     status, flags = fit.status.values, fit["flags"].values
     if status.ndim == 0 and status == Status.POOR_FIT:
-        _warn(f"Poor fit: reduced χ² is {float(fit.chi2_reduced):.3g}. {_POOR}")
+        _warn(f"Poor fit: reduced χ² is {float(fit.chi2_reduced.max()):.3g}. {_POOR}")
     elif status.any():
         advice = f" {_POOR}" if (status == Status.POOR_FIT).any() else ""
         _warn(f"Of {status.size} cases: {tally(status)}. See `status`.{advice}")

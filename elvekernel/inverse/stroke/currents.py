@@ -1,7 +1,7 @@
 """From records of counts to peak currents, on plain arrays. `fit_stroke` and the sweeps call it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,20 +42,53 @@ class StrokeModels(NamedTuple):
     trial_offsets: Floats | None = None  # in km, if the offset is fitted too
     tails: bool = False  # whether to measure slow light for the flags, which a sweep does not keep
 
+    def fit(self, view: View, pulse: Pulse) -> Estimate:
+        """With the assumed stroke, at the view's own offset."""
+        best = self.shipped.fit(view, pulse.fit, 0.0)
+        if self.assumed.shipped or math.isnan(best.position):
+            return best
+        return self.assumed.fit(view, pulse.fit, best.position)
+
 
 @dataclass
-class Currents:
-    """The fits of some cases. Times are samples from a record's first."""
+class Fits:
+    """The fitted recordings of some cases. Times are samples from a record's first."""
 
     status: NDArray[np.int8]
     summary: Table
+    flags: NDArray[np.int32]  # those that the summary does not show
+    windows: list[Windows]
+
+    @classmethod
+    def unfitted(cls, cases: int) -> "Fits":
+        """With nothing fitted."""
+        status = np.full(cases, Status.BAD_INPUT, np.int8)
+        return Fits(status, blank_summaries(cases), np.zeros(cases, np.int32), [])
+
+    def keep(self, case: int, pulse: Pulse, best: Estimate, tails: bool = True) -> None:
+        """One case's fit."""
+        self.status[case] = best.status
+        if best.fitted is None or best.status > Status.POOR_FIT:
+            return
+        self.summary[case] = pulse.summary
+        for name in _REPORTED:
+            self.summary[name][case] = getattr(best, name)
+        if tails:
+            self.summary["tail"][case], self.summary["tail_share"][case] = pulse.tail(best)
+        slow = best.lightning * pulse.data[2:, :-1]
+        self.windows.append(Windows(np.array([case]), best.fitted[None], pulse.data[:1, :-1], slow))
+
+
+@dataclass
+class Currents(Fits):
+    """With their strokes' currents."""
+
     current_ka: Floats  # (case, 3): the best value, and the ends of its interval
     offset_km: Floats  # the same, if the offset is fitted
     misfit: Floats  # (case, trial offset, trial current)
     least_misfit: Floats  # (case, trial offset)
     best_current_ka: Floats
     alternative_current_ka: Floats  # (case, alternative)
-    windows: list[Windows] = field(default_factory=list)
 
     @classmethod
     def blank(cls, cases: int, models: StrokeModels) -> "Currents":
@@ -71,17 +104,21 @@ class Currents:
             (len(models.alternatives),),
         ]
         tables: Any = [np.full((cases, *shape), np.nan) for shape in shapes]
-        return cls(np.full(cases, Status.BAD_INPUT, np.int8), blank_summaries(cases), *tables)
+        fits = Fits.unfitted(cases)
+        return cls(fits.status, fits.summary, fits.flags, fits.windows, *tables)
+
+
+def interval_of(position: float, log_std: float) -> tuple[float, float]:
+    """The ends of a current's interval, in kA."""
+    current, spread = current_at(position), math.exp(min(log_std, _WIDEST_LOG_STD))
+    return current / spread, current * spread
 
 
 def _fit_case(view: View, pulse: Pulse, models: StrokeModels, case: int, out: Currents) -> Estimate:
     assumed = models.assumed
     if models.trial_offsets is None:
-        best = models.shipped.fit(view, pulse.fit, 0.0)
-        if not (assumed.shipped or math.isnan(best.position)):
-            best = assumed.fit(view, pulse.fit, best.position)
-        current, spread = current_at(best.position), math.exp(min(best.log_std, _WIDEST_LOG_STD))
-        interval = current / spread, current * spread
+        best = models.fit(view, pulse)
+        interval = interval_of(best.position, best.log_std)
     else:
         assumed.cover(0, CURRENTS.size)
         scan = profile(
@@ -101,11 +138,16 @@ def _fit_case(view: View, pulse: Pulse, models: StrokeModels, case: int, out: Cu
     return best
 
 
+def is_absorbed(view: View) -> bool:
+    """Whether the ring is in view, and the air takes nearly all of its light."""
+    return view.blinded and view.time_in_view()[0] < math.inf
+
+
 def fit_currents(
     view: View, records: Records, models: StrokeModels, members: Any, out: Currents
 ) -> None:
     """Fit the cases of `records` that `members` lists, into the same places of `out`."""
-    if view.blinded and models.trial_offsets is None and view.time_in_view()[0] < math.inf:
+    if models.trial_offsets is None and is_absorbed(view):
         out.status[members] = Status.ABSORBED
         return
     for case in members:
@@ -113,15 +155,4 @@ def fit_currents(
         if isinstance(pulse, Status):
             out.status[case] = pulse
             continue
-        best = _fit_case(view, pulse, models, case, out)
-        out.status[case] = best.status
-        if best.fitted is not None and best.status <= Status.POOR_FIT:
-            out.summary[case] = pulse.summary
-            for name in _REPORTED:
-                out.summary[name][case] = getattr(best, name)
-            if models.tails:
-                out.summary["tail"][case], out.summary["tail_share"][case] = pulse.tail(best)
-            slow = best.lightning * pulse.data[2:, :-1]
-            out.windows.append(
-                Windows(np.array([case]), best.fitted[None], pulse.data[:1, :-1], slow)
-            )
+        out.keep(case, pulse, _fit_case(view, pulse, models, case, out), models.tails)

@@ -1,67 +1,47 @@
 """`fit_stroke`: from a recording to the peak current of the stroke."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from ..._core.checks import increasing, number, one_of, switch, whole_number
-from ..._core.labels import Cases, provenance
 from ..._core.lazy import blockwise, is_lazy
 from ...catalogue import resolve
 from ...electrodynamics.atmosphere import Atmosphere
-from ...electrodynamics.cache import SOLVERS
-from ...electrodynamics.medium import describe
+from ...electrodynamics.cache import SOLVERS, Run
 from ...electrodynamics.stroke import Stroke
 from ...errors import InputError
-from ...forward.air import recorded_transmittance, warn_of_other_air
-from ...forward.views import Field, views
+from ...forward.air import warn_of_other_air
 from ...geometry import RANGES, Geometry, parameters
-from ...kernels.recordings.pulse_search import PulseOptions
 from ...optics.absorption import absorbs
-from ...photometers import Photometer, attributes
-from ..recordings.batch_labels import listed_options, matched, results_first, warn_of_other_geometry
+from ...photometers import Photometer
+from ..recordings.batch_labels import matched, results_first, warn_of_other_geometry
 from ..recordings.clock import birth_in_seconds
-from ..recordings.counts import (
-    check_observer,
-    checked_signal,
-    inherited,
-    known_values,
-    record,
-)
+from ..recordings.counts import check_observer, checked_signal
 from ..recordings.diagnosis import report
 from ..recordings.find_pulses import DEFAULT_THRESHOLD, pulse_options
-from ..recordings.lightning import checked_lightning, lightning_details, template_of
-from .currents import Currents, StrokeModels, fit_currents
+from ..recordings.lightning import checked_lightning
+from .batch import Batch, Reading
+from .fixed import Fixed, alternatives
 from .offset_profile import default_trials
-from .results import stroke_dataset
-from .stroke_library import StrokeLibrary
+from .together import fit_together, for_each
 
+if TYPE_CHECKING:
+    from .varied.varied import Varied
+
+ASSUMPTIONS = ("fixed", "vary")
 _MOST_TRIALS = 1000
-_HOLDS = "The interval holds for the assumed stroke and ionosphere."
-
-
-def _alternatives(stroke: Stroke, air: Atmosphere) -> dict[str, tuple[Stroke, Atmosphere]]:
-    """One assumption changed at a time."""
-    length, rise = stroke.channel_top_km - stroke.channel_bottom_km, stroke.rise_time_s
-    strokes: dict[str, Any] = {
-        "channel 30% shorter": {"channel_top_km": stroke.channel_bottom_km + 0.7 * length},
-        "front 25% slower": {"front_speed_c": 0.75 * stroke.front_speed_c},
-    }
-    if isinstance(stroke.waveform, str):
-        strokes |= {"rise time halved": {"rise_time_s": 0.5 * rise}}
-        if stroke.decay_time_s > 2.1 * rise:
-            strokes |= {"rise time doubled": {"rise_time_s": 2.0 * rise}}
-    changed: dict[str, Any] = {
-        name: (replace(stroke, **change), air) for name, change in strokes.items()
-    }
-    if air.electron_density is None:
-        for word, step in (("lower", -2.0), ("higher", 2.0)):
-            moved = replace(air, ionosphere_height_km=air.ionosphere_height_km + step)
-            changed[f"ionosphere 2 km {word}"] = stroke, moved
-    return changed
+_IN_PRIORS = {
+    "stroke": "Fix its numbers in priors, such as priors={'rise_time_s': 5e-6}",
+    "atmosphere": "Give ionosphere_height_km and sharpness_per_km in priors",
+    "solver": "It always uses the fast solver. Leave it out",
+    "fit_offset": "Give the offset a prior, such as priors={'offset_km': (0, 300)}",
+    "trial_offsets_km": "Give the offset a prior, such as priors={'offset_km': (0, 300)}",
+    "sensitivity": "Its `current_spread` says what each assumption adds. Leave it out",
+}
 
 
 def _trials(geometry: Geometry, fit_offset: bool, trial_offsets_km: Any) -> Any:
@@ -74,65 +54,82 @@ def _trials(geometry: Geometry, fit_offset: bool, trial_offsets_km: Any) -> Any:
     return trials
 
 
-def _fit(
-    signal: xr.DataArray,
-    geometry: Geometry,
+def _run(stroke: Any, atmosphere: Any) -> Run:
+    stroke = Stroke(100) if stroke is None else stroke
+    air = Atmosphere() if atmosphere is None else atmosphere
+    if not (isinstance(stroke, Stroke) and isinstance(air, Atmosphere)):
+        raise InputError(
+            "stroke or atmosphere is of another type. Give a Stroke and an Atmosphere."
+        )
+    return stroke, air
+
+
+def _check_bottom(geometry: Geometry, stroke: Stroke | None) -> None:
+    """`stroke` is None if the assumptions vary."""
+    height = parameters(geometry)["lightning_altitude_km"]
+    if np.any(height > 0) and stroke is None:
+        raise InputError(
+            f"lightning_altitude_km={np.max(height):g}, but assumptions='vary' fits the source's "
+            "height. Leave it out, or give priors={'in_cloud': 1, 'pulse_height_km': ...}."
+        )
+    if stroke is not None and np.any(height > 0) and np.any(height != stroke.channel_bottom_km):
+        raise InputError(
+            f"lightning_altitude_km={np.max(height):g}, but the assumed channel begins at "
+            f"{stroke.channel_bottom_km:g} km. Give the stroke that channel_bottom_km."
+        )
+
+
+def _varied(priors: Any, seed: Any, progress: bool | None, **others: Any) -> "Varied":
+    from .varied.priors import Priors
+    from .varied.varied import Varied
+
+    for name, value in others.items():
+        if value is not None and value is not False:
+            raise InputError(f"{name} does not go with assumptions='vary'. {_IN_PRIORS[name]}.")
+    return Varied(Priors.of(priors), whole_number("seed", seed, 0, 2**63 - 1), progress)
+
+
+def _checked(
+    signal: Any,
+    geometry: Any,
+    photometer: Any,
     birth_time_s: Any,
     background: Any,
-    lightning: xr.DataArray | None,
+    pulse: Any,
+    saturation: Any,
+    lightning: Any,
     *,
-    channel: Photometer,
-    models: dict[str, tuple[Stroke, Atmosphere]],
-    solver: str,
-    trials: Any,
-    options: PulseOptions,
-    saturation: float | None,
+    threshold_sigma: float,
+    reject_spikes: bool,
     cosine: bool,
     absorption: bool,
-    progress: bool | None,
-    trim: bool,
-) -> xr.Dataset:
-    birth, level, labelled = known_values(signal, channel, birth_time_s, background)
-    labelled += [] if lightning is None else [lightning]
-    cases = Cases(parameters(geometry), signal, *labelled)
-    data = record(signal, channel, cases, saturation)
-    records = data.records(channel, cases.flat(birth), cases.flat(level), False)
-    template = template_of(lightning, cases, data, options)
-    records = records._replace(lightning=template.light) if template else records
-    shipped = StrokeLibrary(Stroke(1), Atmosphere(), channel, progress)
-    own, *others = (StrokeLibrary(*run, channel, progress, solver) for run in models.values())
-    libraries = StrokeModels(shipped, own, others, options, trials, tails=True)
-    fits = Currents.blank(cases.size, libraries)
-    for view, members in views(cases, geometry, Field.of(channel, cosine, absorption)):
-        fit_currents(view, records, libraries, members[data.usable[members]], fits)
-    listed = listed_options(birth_time_s=birth, background=level)
-    strokes = {name: stroke for name, (stroke, _) in models.items()}
-    result = stroke_dataset(cases, data, template, fits, trials, strokes, listed, trim)
-    result["transmittance"] = recorded_transmittance(cases, geometry, channel, absorption)
-    stroke, air = models["assumed"]
-    assumed = describe(stroke, "stroke_") | describe(air)
-    del assumed["stroke_peak_current_ka"]
-    return result.assign_attrs(
-        provenance(
-            interval=f"68%. {_HOLDS}",
-            solver="maxwell" if own.shipped or solver == "maxwell" else "fast",
-            earth=geometry.earth,
-            cosine=cosine,
-            absorption=absorption,
-            threshold_sigma=options.threshold,
-            **assumed,
-            **attributes(channel),
-            **lightning_details(lightning),
-            **inherited(signal),
-        )
+) -> tuple[Reading, dict[str, Any]]:
+    """One signal's arguments, as `Batch.of` takes them."""
+    channel = resolve(photometer)
+    signal = checked_signal(signal, channel)
+    birth_time_s = birth_in_seconds(birth_time_s, signal)
+    lightning = checked_lightning(lightning, signal)
+    given = matched(
+        signal, geometry, birth_time_s=birth_time_s, background=background, lightning=lightning
     )
+    check_observer(signal, given["geometry"])
+    warn_of_other_air(signal, given["geometry"], channel, absorption)
+    options = pulse_options(threshold_sigma, pulse, reject_spikes)
+    return Reading(channel, options, saturation, cosine, absorption and absorbs(channel)), given
+
+
+def _fit(method: "Fixed | Varied", reading: Reading, trim: bool, **given: Any) -> xr.Dataset:
+    return method.each(Batch.of(reading, **given), trim).assign_attrs(method.attributes())
 
 
 def fit_stroke(
-    signal: xr.DataArray,
-    geometry: Geometry,
-    photometer: Photometer | str,
+    signal: xr.DataArray | Sequence[xr.DataArray],
+    geometry: Geometry | Sequence[Geometry],
+    photometer: Photometer | str | Sequence[Photometer | str],
     *,
+    assumptions: str = "fixed",
+    priors: Mapping[str, Any] | None = None,
+    seed: int = 0,
     stroke: Stroke | None = None,
     atmosphere: Atmosphere | None = None,
     solver: str = "auto",
@@ -141,31 +138,42 @@ def fit_stroke(
     sensitivity: bool = False,
     birth_time_s: Any = None,
     background: Any = None,
-    pulse: int | None = None,
+    pulse: int | Sequence[int | None] | None = None,
     threshold_sigma: float = DEFAULT_THRESHOLD,
     reject_spikes: bool = True,
-    saturation: float | None = None,
-    lightning: xr.DataArray | None = None,
+    saturation: float | Sequence[float | None] | None = None,
+    lightning: xr.DataArray | Sequence[xr.DataArray | None] | None = None,
     cosine: bool = False,
     absorption: bool = True,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Fit the stroke's peak current, from 50 to 630 kA, with the elve's whole emitting volume.
+    """Fit the stroke's peak current and radiated field, with the elve's whole emitting volume.
 
-    See docs/current.md.
+    See docs/current.md and docs/assumptions.md.
 
-    The 68% interval holds for the assumed stroke and ionosphere, which matter far more than noise.
+    With fixed assumptions, the current lies between 50 and 630 kA, and its interval is that of the
+    noise alone. The stroke and the ionosphere matter far more: `assumptions="vary"` includes them.
 
     Parameters
     ----------
-    signal : xarray.DataArray
+    signal : xarray.DataArray, or a list of them
         A recording on `time`, of any length, with `units`. Other dimensions make a batch. NaN
         samples are left out. Dates become seconds from the first, which the result keeps as
-        `time_origin`.
+        `time_origin`. A list holds several channels or observers of one event, for one fit. Then
+        `geometry`, `photometer`, `birth_time_s`, `background`, `pulse`, `saturation` and
+        `lightning` may be lists too, with one item for each.
     geometry : Geometry
         Where the stroke, the elve and the observer are.
     photometer : Photometer or str
         The channel, or its name in the catalogue, such as "ASIM/UV".
+    assumptions : {"fixed", "vary"}
+        "vary" samples the stroke's shape, the ionosphere and the calibration from their priors, and
+        weighs a ground stroke against a pulse in the cloud. It takes seconds for each case.
+    priors : dict, optional
+        Changes to the default priors of "vary": for each name a number, two ends, or a distribution
+        of SciPy's. `offset_km` or `offset_error_km` makes the offset uncertain.
+    seed : int
+        Of the sampler. The same seed gives the same result, alone or in a batch.
     stroke : Stroke, optional
         The stroke to assume. Its own peak current is not used.
     atmosphere : Atmosphere, optional
@@ -206,61 +214,80 @@ def fit_stroke(
     Returns
     -------
     xarray.Dataset
-        `peak_current_ka`, between `peak_current_low_ka` and `peak_current_high_ka`; `status` and
-        `flags`; and `observed`, `fitted` and `residual` on `time`. A fitted `offset_km` brings its
-        interval and `misfit`.
+        `peak_current_ka`, between `peak_current_low_ka` and `peak_current_high_ka` (68%);
+        `radiated_field_v_m` likewise; `status` and `flags`; and `observed`, `fitted` and `residual`
+        on `time`. A fitted `offset_km` brings its interval and `misfit`. "vary" adds the 95%
+        intervals, the posterior's draws and `in_cloud_probability`, among others. For a list of
+        signals, each one's results are on `recording`.
 
     Raises
     ------
     InputError
         If a single case cannot be fitted. In a batch, such a case gets a `status` and NaN.
     """
-    channel = resolve(photometer)
-    signal = checked_signal(signal, channel)
-    birth_time_s = birth_in_seconds(birth_time_s, signal)
-    lightning = checked_lightning(lightning, signal)
-    given = matched(
-        signal, geometry, birth_time_s=birth_time_s, background=background, lightning=lightning
-    )
-    geometry = given["geometry"]
-    check_observer(signal, geometry)
-    stroke, air = (
-        Stroke(100) if stroke is None else stroke,
-        Atmosphere() if atmosphere is None else atmosphere,
-    )
-    if not (isinstance(stroke, Stroke) and isinstance(air, Atmosphere)):
-        raise InputError(
-            "stroke or atmosphere is of another type. Give a Stroke and an Atmosphere."
-        )
-    height = parameters(geometry)["lightning_altitude_km"]
-    if np.any(height > 0) and np.any(height != stroke.channel_bottom_km):
-        raise InputError(
-            f"lightning_altitude_km={np.max(height):g}, but the assumed channel begins at "
-            f"{stroke.channel_bottom_km:g} km. Give the stroke that channel_bottom_km."
-        )
-    trials = _trials(geometry, fit_offset, trial_offsets_km)
-    if trials is not None and "offset_km" in getattr(geometry.offset_km, "dims", ()):
-        raise InputError("offset_km is a list, but is to be fitted. Give it as trial_offsets_km.")
-    warn_of_other_geometry(signal, geometry, None if trials is None else "offset_km")
-    absorption = switch("absorption", absorption)
-    warn_of_other_air(signal, geometry, channel, absorption)
-    options = pulse_options(threshold_sigma, pulse, reject_spikes)
-    models = {"assumed": (stroke, air)} | (_alternatives(stroke, air) if sensitivity else {})
-    fit = partial(
-        _fit,
-        channel=channel,
-        models=models,
-        solver=one_of("solver", solver, SOLVERS),
-        trials=trials,
-        options=options,
+    joint = isinstance(signal, list | tuple) and all(hasattr(item, "dims") for item in signal)
+    own = {
+        "geometry": geometry,
+        "photometer": photometer,
+        "birth_time_s": birth_time_s,
+        "background": background,
+        "pulse": pulse,
+        "saturation": saturation,
+        "lightning": lightning,
+    }
+    check = partial(
+        _checked,
+        threshold_sigma=threshold_sigma,
+        reject_spikes=reject_spikes,
         cosine=cosine,
-        absorption=absorption and absorbs(channel),
-        saturation=saturation,
-        progress=progress,
+        absorption=switch("absorption", absorption),
     )
-    if is_lazy(*given.values()):
-        return results_first(blockwise(partial(fit, trim=False), **given))
-    result = results_first(fit(**given, trim=True))
-    result.encoding["input_path"] = signal.encoding.get("input_path")
-    report(result, pulse)
+    listed: list[dict[str, Any]] = for_each(signal, **own) if joint else [{"signal": signal} | own]
+    recordings = [check(**arguments) for arguments in listed]
+    reading, given = recordings[0]
+    method: Fixed | Varied
+    if one_of("assumptions", assumptions, ASSUMPTIONS) == "vary":
+        method = _varied(
+            priors,
+            seed,
+            progress,
+            stroke=stroke,
+            atmosphere=atmosphere,
+            solver=None if solver == "auto" else solver,
+            fit_offset=fit_offset,
+            trial_offsets_km=trial_offsets_km,
+            sensitivity=sensitivity,
+        )
+        fits_offset = method.priors.offset is not None and not method.priors.offset_is_error
+    elif priors is not None:
+        raise InputError("priors are given, but the assumptions are fixed. Add assumptions='vary'.")
+    else:
+        stroke, air = _run(stroke, atmosphere)
+        trials = _trials(given["geometry"], fit_offset, trial_offsets_km)
+        runs = {"assumed": (stroke, air)} | (alternatives(stroke, air) if sensitivity else {})
+        method = Fixed(runs, one_of("solver", solver, SOLVERS), trials, progress)
+        fits_offset = trials is not None
+        if joint and fits_offset:
+            raise InputError(
+                "fit_offset takes one recording. For several, give assumptions='vary' and priors "
+                "with offset_km or offset_error_km."
+            )
+    for _, inputs in recordings:
+        _check_bottom(inputs["geometry"], stroke)
+        if fits_offset and "offset_km" in getattr(inputs["geometry"].offset_km, "dims", ()):
+            raise InputError(
+                "offset_km is a list, but is to be fitted. Give it as trial_offsets_km, or with "
+                "assumptions='vary' as a prior."
+            )
+        fitted = "offset_km" if fits_offset else None
+        warn_of_other_geometry(inputs["signal"], inputs["geometry"], fitted)
+    if joint:
+        batches = [Batch.of(way, **inputs) for way, inputs in recordings]
+        result = fit_together(batches, method, listed[0]["pulse"]).assign_attrs(method.attributes())
+    elif is_lazy(*given.values()):
+        return results_first(blockwise(partial(_fit, method, reading, False), **given))
+    else:
+        result = results_first(_fit(method, reading, True, **given))
+    result.encoding["input_path"] = given["signal"].encoding.get("input_path")
+    report(result, listed[0]["pulse"])
     return result

@@ -1,0 +1,1 @@
+"""The fit of a stroke whose assumptions vary (docs/assumptions.md)."""
