@@ -60,6 +60,7 @@ class Job(NamedTuple):
     draw: Callable[..., Any]
     show: Callable[[Any, "Channels"], None]  # the result of a single file, and what was fitted
     columns: Sequence[str]  # of the summary
+    caveat: str = ""  # follows the results
 
 
 class Channels(NamedTuple):
@@ -325,6 +326,8 @@ def run(
         else:
             rows = _fit_many(fitter, list(zip(files, outputs, plots, strict=True)), progress)
             _print_many(rows)
+        if job.caveat:
+            click.echo(job.caveat)
         if summary:
             _write_summary(summary, rows)
     if failed := sum("error" in row for row in rows):

@@ -21,6 +21,14 @@ _RISE_AND_DECAY = ("rise_time_s", "decay_time_s")
 _GRID = ("radius_km", "height_km", "time_step_s")
 _HALO = ("charge_altitude_km", "detachment", "ion_conductivity")
 _PROFILES = ("air", "electron")
+_NIGHT = ("ionosphere_height_km", "sharpness_per_km")
+STROKE_AND_ATMOSPHERE = (
+    *_STROKE,
+    *_RISE_AND_DECAY,
+    *_NIGHT,
+    *(f"{kind}_{part}" for kind in _PROFILES for part in ("profile", "column", "units")),
+    "altitude_units",
+)
 
 stroke_options = shared.together(
     click.option(
@@ -81,7 +89,7 @@ def make_atmosphere(options: dict[str, Any]) -> Any:
     from ..errors import InputError
     from ..io.profiles import read_profile
 
-    stated = shared.take(options, "ionosphere_height_km", "sharpness_per_km")
+    stated = shared.take(options, *_NIGHT)
     altitude_units = options.pop("altitude_units")
     for kind in _PROFILES:
         file = options.pop(f"{kind}_profile")
