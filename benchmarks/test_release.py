@@ -26,6 +26,13 @@ def sweep(offsets, currents, **options):
     return lambda: ek.sweep(
         photometer="ASIM/UV", observer_altitude_km=410, offset_km=np.linspace(0, 300, offsets),
         peak_current_ka=np.geomspace(220, 100, currents), workers=1, **options)
+def varied(**priors):
+    cases = []
+    for offset, current in ((40, 90), (150, 160), (260, 300)):
+        place, elve = ek.Geometry(offset, 410), ek.simulate_elve(ek.Stroke(current), solver="fast")
+        light = ek.observe(elve, place, "ASIM/UV", time=1e-5 * np.arange(500))
+        cases.append((ek.add_noise(light, "ASIM/UV", seed=1, background=4.5e10), place, "ASIM/UV"))
+    return lambda: [ek.fit_stroke(*case, assumptions="vary", priors=priors) for case in cases]
 for line in sys.stdin:
     work = eval(line)
     start = time.process_time()
@@ -97,6 +104,14 @@ def test_the_fast_elve(servers, benchmark, report):
     benchmark.pedantic(lambda: turns.append(list(map(ask, servers, calls))), rounds=6)
     ours, theirs = (statistics.median(times) for times in zip(*turns[1:], strict=True))
     report("fast elve / the release's Maxwell solver", ours / 50, theirs, faster=True, least=40)
+
+
+@pytest.mark.parametrize("priors", ["", "offset_error_km=10", "offset_km=(0, 400)"])
+def test_varied_assumptions(priors, servers, benchmark, report):
+    calls, turns = (f"varied({priors})", "lambda: ek.simulate_elve(ek.Stroke(220))"), []
+    benchmark.pedantic(lambda: turns.append(list(map(ask, servers, calls))), rounds=4)
+    ours, theirs = (statistics.median(times) for times in zip(*turns[1:], strict=True))
+    report(f"varied fit ({priors}) / the release's Maxwell solver", ours / 3, theirs, most=1)
 
 
 def test_the_first_run(trees, benchmark, report, tmp_path):

@@ -22,8 +22,8 @@ _COLUMNS = (
 )
 _SUFFIXES = {"kA": "ka", "V/m": "v_m", "km": "km", "Td": "td"}
 _NOISE_ALONE = (
-    "The interval holds for the assumed stroke and ionosphere. It is the noise's alone: other "
-    "plausible ones move the current by a factor of up to 2. --assumptions vary includes them."
+    "The interval holds for the assumed stroke and ionosphere. Other plausible ones can halve or "
+    "double the current: --assumptions vary includes them."
 )
 
 
@@ -52,10 +52,10 @@ def _print_one(fit: Any) -> None:
         "status": Status(int(fit.status)).name.lower(),
         "reduced χ²": f"{float(fit.chi2_reduced):.3f}",
         "peak current": _interval(fit, "peak_current", "kA"),
-        "radiated field": _interval(fit, "radiated_field", "V/m"),
     }
     if "offset_low_km" in fit:
         rows["offset"] = _interval(fit, "offset", "km")
+    rows["radiated field"] = _interval(fit, "radiated_field", "V/m")
     if fit.assumptions == "vary":
         rows |= {"peak E/N": _interval(fit, "peak_field", "Td"), "in the cloud": _family(fit)}
     print_table(None, list((rows | recordings.lightning_row(fit)).items()))
