@@ -161,7 +161,7 @@ def run_tutorial(page: Path) -> None:
     text = page.read_text("utf-8")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         exec("\n".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S)), {})
-        for name in re.findall(r"\(\.\./figures/([\w.]+)\)", text):
+        for name in re.findall(r"figures/([\w.]+)\)", text):
             if name not in DRAWINGS:
                 shutil.copy(name, HERE / "figures")
 
@@ -169,5 +169,5 @@ def run_tutorial(page: Path) -> None:
 if __name__ == "__main__":
     for name, draw in DRAWINGS.items():
         draw().savefig(HERE / "figures" / name, dpi=130)
-    for page in sorted(HERE.glob("tutorials/*.md")):
+    for page in [*sorted(HERE.glob("tutorials/*.md")), HERE / "assumptions.md"]:
         run_tutorial(page)
