@@ -136,6 +136,8 @@ def command(
     if dry_run:
         return _print_estimate(grid)
     shared.deliver(grid, output, plot, lambda result, path: plot_sweep(result, path, **picture))
+    if "shortfall" in grid.attrs:
+        note(grid.shortfall)
     outcome = "see `status`"
     if grid.status.size <= _COUNTED:
         outcome = tally(grid.status) or "all ok"

@@ -16,6 +16,7 @@ from ..errors import ElveWarning, InputError
 from ..io.atomic import atomic_path
 from .atmosphere import Atmosphere
 from .compact import Elves
+from .duration import check_start
 from .elve import DEFAULT_HEIGHT_KM, DEFAULT_RING_KM, DEFAULT_SCHEDULE, simulate_elve
 from .fast import solve_fast
 from .medium import Medium, describe
@@ -90,6 +91,7 @@ def simulate(run: Run, solver: str) -> Elves:
     stroke, atmosphere = run
     if solver == "maxwell":
         return Elves.of(simulate_elve(stroke, atmosphere=atmosphere, progress=False))
+    check_start(stroke, DEFAULT_SCHEDULE.duration)
     medium = Medium.checked(atmosphere, "phelps", None)
     curves, volume, _ = solve_fast(
         stroke, medium, DEFAULT_SCHEDULE, DEFAULT_RING_KM, DEFAULT_HEIGHT_KM, None, False

@@ -1,14 +1,16 @@
 """`simulate_elve`: the electromagnetic pulse of a stroke in the lower ionosphere."""
 
+import warnings
 from typing import Any
 
 import xarray as xr
 
 from .._core.checks import number, one_of
 from ..bands import Constants
-from ..errors import InputError
+from ..errors import ElveWarning, InputError
 from ..spectroscopy.rates import Rates
 from .atmosphere import Atmosphere
+from .duration import check_start, cut_short
 from .fast import solve_fast
 from .maxwell import solve_elve
 from .medium import Medium, describe
@@ -97,6 +99,7 @@ def simulate_elve(
     )
     ring_altitude = number("elve_altitude_km", elve_altitude_km, 70, 100, "Give it in km.")
     schedule = Schedule(interval, duration, map_step_s)
+    check_start(stroke, duration)
     if one_of("solver", solver, ("maxwell", "fast")) == "fast":
         lacking = {
             "map_step_s": map_step_s,
@@ -113,16 +116,21 @@ def simulate_elve(
         curves, volume, details = solve_fast(
             stroke, medium, schedule, ring_altitude, height, cell_km, progress
         )
-        return event_dataset("elve", medium, curves, volume, **details, **describe(stroke))
-    return solve_elve(
-        stroke,
-        medium,
-        schedule,
-        elve_altitude_km=ring_altitude,
-        cell_km=_MAXWELL_CELL_KM if cell_km is None else cell_km,
-        radius_km=radius_km,
-        height_km=height,
-        time_step_s=time_step_s,
-        probes_km=probes_km,
-        progress=progress,
-    )
+        elve = event_dataset("elve", medium, curves, volume, **details, **describe(stroke))
+    else:
+        elve = solve_elve(
+            stroke,
+            medium,
+            schedule,
+            elve_altitude_km=ring_altitude,
+            cell_km=_MAXWELL_CELL_KM if cell_km is None else cell_km,
+            radius_km=radius_km,
+            height_km=height,
+            time_step_s=time_step_s,
+            probes_km=probes_km,
+            progress=progress,
+        )
+    # A time that is shorter than the default is a deliberate cut.
+    if duration >= DEFAULT_SCHEDULE.duration and (text := cut_short(elve.source.values, duration)):
+        warnings.warn(text, ElveWarning, stacklevel=2)
+    return elve

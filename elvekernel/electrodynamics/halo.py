@@ -14,6 +14,7 @@ from ..spectroscopy.rates import Rates
 from . import halo_maxwell, halo_quasi_static
 from .atmosphere import Atmosphere
 from .discharge import Discharge
+from .duration import cut_short
 from .ions import Ions
 from .medium import Medium, describe
 from .recorder import Schedule
@@ -23,6 +24,8 @@ _SOLVERS = {"quasi-static": halo_quasi_static.solve_halo, "maxwell": halo_maxwel
 # The ionisation front descends into air with hardly an electron, so the plasma begins this low, or
 # where the ionosphere does. It is the same for all charges, so that their halos share a grid.
 _FLOOR_KM, _TOP_KM = 60.0, 100.0
+_DURATION = 4e-3  # a shorter one is a deliberate cut, and gets no warning
+_FEWEST_IONS = 1e-6  # less is a conductivity in S/m, given by mistake
 # What Maxwell's equations give instead, by the least sqrt(rise × decay) in seconds (docs/halos.md).
 _SHORTFALLS = {
     3e-4: "up to about 1.3 times the photons",
@@ -41,6 +44,18 @@ def _shortfall(discharge: Discharge) -> str:
     )
 
 
+def checked_ions(ion_conductivity: Any) -> float:
+    """That keyword."""
+    hint = "It multiplies the usual profile, and 0 leaves that out."
+    factor = number("ion_conductivity", ion_conductivity, 0, 100, hint)
+    return factor and number("ion_conductivity", factor, _FEWEST_IONS, 100, hint)
+
+
+def checked_duration(duration_s: Any, output_step_s: float) -> float:
+    """That keyword."""
+    return number("duration_s", duration_s, 3 * output_step_s, 0.1, "Give it in seconds.")
+
+
 def simulate_halo(
     charge_moment_c_km: float,
     *,
@@ -53,7 +68,7 @@ def simulate_halo(
     constants: Constants | None = None,
     detachment: bool = True,
     ion_conductivity: float = 1.0,
-    duration_s: float = 4e-3,
+    duration_s: float = _DURATION,
     output_step_s: float = 10e-6,
     cell_km: float = 0.5,
     map_step_s: float | None = None,
@@ -114,14 +129,11 @@ def simulate_halo(
         "decay_time_s", decay_time_s, LEAST_DECAY_OVER_RISE * rise, 0.1, "It exceeds rise_time_s."
     )
     interval = number("output_step_s", output_step_s, 1e-6, 1e-3, "Give it in seconds.")
-    duration = number("duration_s", duration_s, 3 * interval, 0.1, "Give it in seconds.")
+    duration = checked_duration(duration_s, interval)
     cell = number("cell_km", cell_km, 0.05, 1.0, "Give it in km.")
     solve = _SOLVERS[one_of("solver", solver, tuple(_SOLVERS))]
     discharge = Discharge(moment, height, rise, decay)
-    ions = Ions(
-        switch("detachment", detachment),
-        number("ion_conductivity", ion_conductivity, 0, 100, "It multiplies the usual profile."),
-    )
+    ions = Ions(switch("detachment", detachment), checked_ions(ion_conductivity))
     halo = solve(
         discharge,
         medium,
@@ -139,6 +151,8 @@ def simulate_halo(
             "the earlier times, or a smaller charge moment."
         )
         warnings.warn(message, ElveWarning, stacklevel=2)
+    if duration >= _DURATION and (text := cut_short(halo.source.values, duration)):
+        warnings.warn(text, ElveWarning, stacklevel=2)
     details = provenance(
         solver=solver,
         shortfall=_shortfall(discharge) if solver == "quasi-static" else None,

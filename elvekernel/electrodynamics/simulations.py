@@ -64,6 +64,10 @@ class Outcome(NamedTuple):
     said: dict[str, str]  # the refusal or the warnings, by their kind
     seconds: float = 0.0
 
+    def saying(self, text: str | None) -> "Outcome":
+        """With one more warning, if there is one."""
+        return self._replace(said=self.said | {_FIGURES.sub("", text): text}) if text else self
+
     def insisted(self) -> Any:
         """The light, for a caller that cannot go on without it."""
         if self.light is None:
@@ -109,7 +113,7 @@ class Remarks:
         """Once for each kind."""
         for kind, (cases, example) in sorted(self.kinds.items()):
             counted = f"{cases:,} case{'s' * (cases > 1)}"
-            what = f"The solver warned of {counted}"
+            what = f"The solver warned of {counted}, which solver_warned marks"
             if kind == _REFUSED:
                 what = f"The solver refused {counted}: their status is not_simulated, with NaN"
             message = f"{what}. For instance, at {example}"

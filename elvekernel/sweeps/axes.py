@@ -92,7 +92,8 @@ def drawn(distributions: Mapping[str, Distribution], samples: Any, seed: int) ->
     if not distributions:
         raise InputError(
             f"samples={count} has nothing to draw. Give a keyword a distribution, such as "
-            "offset_km=scipy.stats.uniform(0, 300); or give realisations for draws of the noise."
+            "offset_km=scipy.stats.uniform(0, 300), outside stroke, atmosphere and cases; or give "
+            "realisations for draws of the noise."
         )
     columns = draws(distributions, count, seed) | {"sample": np.arange(count)}
     return {name: ("sample", values.tolist()) for name, values in columns.items()}

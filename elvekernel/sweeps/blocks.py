@@ -105,6 +105,8 @@ def _batches(plan: Plan, positions: Positions, out: Results) -> Iterator[tuple[P
             out.simulations_s += outcome.seconds
             if outcome.light is not None:
                 usable.append(cases)
+                if "solver_warned" in out:
+                    out["solver_warned"][cases] = bool(outcome.said)
                 continue
             for name in (name for name in out if name.endswith("status")):
                 out[name][cases] = Status.NOT_SIMULATED

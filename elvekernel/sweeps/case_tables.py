@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.checks import one_of, suggest, whole_number
-from .._core.units import parse_unit
+from .._core.units import Unit, parse_unit
 from ..errors import InputError
 from ..io.atomic import PathLike
 from ..io.columns import Table, words
@@ -19,6 +19,11 @@ from .grid import MOST_VALUES, rounded
 from .keywords import AXES, WORDS, units_of
 
 _COUNTERS = (["case"], ["index"], ["unnamed", "0"])  # headers of columns that only number the rows
+
+
+def _is_tiny_length(unit: Unit) -> bool:
+    """Then it is a slip, such as "nm" for nautical miles."""
+    return unit.base == "m" and unit.factor < 1
 
 
 def _keyword(table: Table, column: int) -> tuple[str, float]:
@@ -31,7 +36,7 @@ def _keyword(table: Table, column: int) -> tuple[str, float]:
     for name in AXES:
         own = parse_unit(units_of(name) or "")
         named = words(table.names[column]) == words(name)[:-1]
-        if named and unit and own and unit.base == own.base:
+        if named and unit and own and unit.base == own.base and not _is_tiny_length(unit):
             return name, unit.factor / own.factor
     raise InputError(
         f"{table.path} has the column {label!r}, which is no keyword with its unit. Rename or "
@@ -87,6 +92,8 @@ def case_columns(cases: Any) -> tuple[int, dict[str, list[Any]]]:
     if isinstance(cases, str | os.PathLike):
         cases = read_cases(cases)
     if isinstance(cases, pd.DataFrame):
+        if indexed := [k for k in cases.index.names if k in AXES and k not in cases.columns]:
+            cases = cases.reset_index(indexed)
         if cases.columns.has_duplicates:
             twice = cases.columns[cases.columns.duplicated()][0]
             raise InputError(f"cases has two columns for {twice}. Remove one.")

@@ -9,6 +9,7 @@ from .._core.checks import number, one_of
 from .._core.labels import units_in_name
 from ..catalogue import photometer, resolve
 from ..electrodynamics.atmosphere import Atmosphere
+from ..electrodynamics.halo import checked_ions
 from ..electrodynamics.stroke import Stroke
 from ..errors import InputError
 from ..forward.clouds import deck
@@ -22,7 +23,7 @@ TIMES = ("rise_time_s", "decay_time_s")
 ENDS = ("channel_bottom_km", "channel_top_km")
 STROKE = (*TIMES, *ENDS, "front_speed_c", "decay_height_km", "peak_current_ka")
 ATMOSPHERE = ("ionosphere_height_km", "sharpness_per_km", "electron_cap_m3")
-HALO = (*TIMES, "charge_altitude_km", "charge_moment_c_km")
+HALO = (*TIMES, "charge_altitude_km", "ion_conductivity", "charge_moment_c_km")
 MODEL = (*STROKE[:-1], *ATMOSPHERE, "peak_current_ka", *HALO[2:])
 NOISE = ("peak_counts", "background_counts")
 AXES = (*VIEW, *MODEL, *NOISE, "method")
@@ -77,6 +78,8 @@ def checked(name: str, value: Any) -> tuple[Any, Any]:
     if name == "fov_deg":
         field = checked_field(value)
         return field, field if isinstance(field, float) else "x".join(map(str, field or ["none"]))
+    if name == "ion_conductivity":
+        value = checked_ions(value)
     amount = number(name, value, *_LIMITS.get(name, ()))
     return amount, amount
 

@@ -13,7 +13,8 @@ import numpy as np
 from .._core.checks import one_of
 from ..electrodynamics import cache
 from ..electrodynamics.atmosphere import Atmosphere
-from ..electrodynamics.halo import simulate_halo
+from ..electrodynamics.duration import cut_short
+from ..electrodynamics.halo import checked_duration, simulate_halo
 from ..electrodynamics.library import CURRENTS, LIBRARY, at_currents, is_default
 from ..electrodynamics.medium import describe
 from ..electrodynamics.simulations import Outcome, attempt, trimmed
@@ -35,6 +36,10 @@ from .lights import Light, Rings, span_of, volume_flux
 
 Key = tuple[tuple[str, float], ...]  # the items of a Light
 _HALO_DEFAULTS = {k: p.default for k, p in inspect.signature(simulate_halo).parameters.items()}
+_SHORTFALL = (
+    "The halos are quasi-static, and lack the current's induction and radiation. The solver "
+    "'maxwell' gives from 1.1 times their photons for a slow current to 30 times for the default."
+)
 _HALO_REACH = 300e3  # metres from a halo's centre, within which its light sets the record's length
 # Simulations that a process keeps for later blocks: of 3 kB each, and of some MB.
 _KEPT_RINGS, _KEPT_VOLUMES = 256, 16
@@ -90,6 +95,10 @@ class Model:
         """All that is kept of one simulation."""
         raise NotImplementedError
 
+    def doubt(self, simulation: Any) -> str | None:
+        """A warning that the solver does not give."""
+        return None
+
     def shipped(self, light: Light) -> Any:
         """Whether the library stands in for a simulation. The values may be arrays."""
         return False
@@ -125,7 +134,8 @@ class Model:
         """With the simulations of these lights at hand, and no others."""
         kept, outcomes = _kept_volumes if self.volume else _kept_rings, {}
         for key in (tuple(light.items()) for light in lights if not self.shipped(light)):
-            outcomes[key] = self.outcomes.get(key) or kept(_Request(self.token, key, self))
+            outcome = self.outcomes.get(key) or kept(_Request(self.token, key, self))
+            outcomes[key] = outcome.saying(outcome.light and self.doubt(outcome.light))
         return replace(self, outcomes=outcomes, emitters={})
 
     def anew(self) -> Self:
@@ -196,6 +206,10 @@ class Strokes(Model):
         """All that is kept of one simulation."""
         return trimmed(cache.simulate(self.run(light), self.solver), self.volume)
 
+    def doubt(self, simulation: Any) -> str | None:
+        """A warning that the solver does not give."""
+        return cut_short(simulation.arrays["source"][0], self.duration)
+
     def _sorted(self, lights: list[Light]) -> tuple[list[int], Floats, dict[int, Key]]:
         """The lights that the library serves, their currents, and the keys of the others."""
         keys = (tuple(light.items()) for light in lights)
@@ -249,16 +263,23 @@ class Halos(Model):
 
     names = (*HALO, *ATMOSPHERE)
     is_halo = True
-    duration: ClassVar[float] = _HALO_DEFAULTS["duration_s"]
+    duration: float
     defaults: ClassVar[dict[str, float]] = {name: _HALO_DEFAULTS[name] for name in HALO[:-1]}
+
+    @classmethod
+    def of(cls, duration_s: Any, **options: Any) -> "Halos":
+        """`duration_s` may be None."""
+        given = _HALO_DEFAULTS["duration_s"] if duration_s is None else duration_s
+        return cls(duration=checked_duration(given, _HALO_DEFAULTS["output_step_s"]), **options)
 
     def details(self) -> dict[str, Any]:
         """For `provenance`."""
-        return self.defaults | describe(self.atmosphere)
+        details = self.defaults | describe(self.atmosphere) | {"duration_s": self.duration}
+        return details | ({} if self.solver == "maxwell" else {"shortfall": _SHORTFALL})
 
     def simulate(self, light: Light) -> Any:
         """All that is kept of one simulation."""
-        options = _among(light, HALO)
+        options: dict[str, Any] = _among(light, HALO) | {"duration_s": self.duration}
         if self.solver == "maxwell":
             options["solver"] = self.solver
         halo = simulate_halo(**options, atmosphere=self.atmosphere_of(light), progress=False)

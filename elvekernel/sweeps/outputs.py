@@ -34,6 +34,7 @@ OUTPUTS = {
     "peak_counts": Output(Step.FORWARD, "counts"),
     "total_counts": Output(Step.FORWARD, "counts"),
     "signal_to_noise": Output(Step.FORWARD, "1"),
+    "solver_warned": Output(Step.FORWARD, "1", dtype=np.int8, fill=0),
     "signal": Output(Step.FORWARD, FLUX, "time"),
     "true_source": Output(Step.FORWARD, RATE, "emission_time"),
     "counts": Output(Step.NOISE, "counts", "time"),
@@ -59,6 +60,7 @@ OUTPUTS = {
     "status": Output(Step.FORWARD, "1", dtype=np.int8, fill=Status.PENDING),
 }
 NEED_COUNTS = ("peak_counts", "total_counts", "signal_to_noise")
+SINCE_FIRST_RELEASE = {"transmittance", "solver_warned"}  # which its stores lack
 _GROUPS = ("summary", "forward", "waveforms", "current")
 
 

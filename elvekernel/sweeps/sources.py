@@ -22,6 +22,7 @@ Lights = Strokes | Halos | Given
 MOST_SIMULATIONS = 1000  # by Maxwell's solver, which takes seconds for each
 # Coordinates of every sweep of strokes, and part of its noise's key. Others are so only if given.
 _ALWAYS = ("rise_time_s", "ionosphere_height_km")
+_OF_HALOS = ("charge_altitude_km", "ion_conductivity", "duration_s")
 
 
 def _refuse(stated: Collection[str], unused: Collection[str], cause: str) -> None:
@@ -78,7 +79,8 @@ def _halos(
     grid = make_grid(spread, keywords, {}, keywords["realisations"])
     _check_pairs(grid, Halos.defaults, [TIMES])
     volume = _emitter(keywords["emitter"], True)
-    return Halos(atmosphere=atmosphere, solver=keywords["solver"], volume=volume), grid
+    options = {"atmosphere": atmosphere, "solver": keywords["solver"], "volume": volume}
+    return Halos.of(keywords["duration_s"], **options), grid
 
 
 def _strokes(
@@ -88,10 +90,8 @@ def _strokes(
     stroke: Stroke,
     atmosphere: Atmosphere,
 ) -> tuple[Strokes, Grid]:
-    if "charge_altitude_km" in stated:
-        raise InputError(
-            "charge_altitude_km is a halo's. Give charge_moment_c_km, or leave it out."
-        )
+    for name in (name for name in _OF_HALOS if name in stated):
+        raise InputError(f"{name} is a halo's. Give charge_moment_c_km, or leave it out.")
     sampled = not isinstance(stroke.waveform, str)
     _refuse(stated, TIMES if sampled else (), "beside a sampled curve")
     if "decay_height_km" in stated and stroke.height_decay != "exponential":
@@ -129,7 +129,9 @@ def lights_and_grid(keywords: Mapping[str, Any], design: Spread) -> tuple[Lights
         del fallbacks["peak_current_ka"]
     spread = spread_of({k: keywords[k] for k in AXES}, keywords["cases"], design, fallbacks)
     stated = [name for name in MODEL if name in spread]
-    stated += [name for name in ("stroke", "atmosphere") if keywords[name] is not None]
+    stated += [
+        name for name in ("stroke", "atmosphere", "duration_s") if keywords[name] is not None
+    ]
     if keywords["source"] is not None:
         return _given(keywords, spread, stated)
     if atmosphere.electron_density is not None:

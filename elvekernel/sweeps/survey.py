@@ -17,7 +17,7 @@ from ..io.handover import METADATA, current_folder
 from ..io.stores import contents_of, open_store
 from ..status import Status
 from .layout import Block, stamp
-from .outputs import OUTPUTS
+from .outputs import OUTPUTS, SINCE_FIRST_RELEASE
 from .pieces import pieces
 from .plan import Plan
 
@@ -59,7 +59,7 @@ def _is_first_release_s(plan: Plan, stored: Any, differences: list[Any]) -> bool
     same = (
         stored.attrs["elvekernel_version"] == "0.1.0"
         and set(differences) <= {"absorption", "outputs"}
-        and set(stored.data_vars) == set(plan.outputs) - {"transmittance"}
+        and set(stored.data_vars) == set(plan.outputs) - SINCE_FIRST_RELEASE
         and all(c.name in photometer_names() and c == resolve(c.name) for c in channels)
     )
     if same:
@@ -139,7 +139,7 @@ def _resumed(plan: Plan, contents: "Contents", release: str) -> Survey:
         else zarr.open_array(folder / "status", mode="r")
     )
     chunks = status.chunks
-    absent = {"transmittance"} if release == "0.1.0" else set()
+    absent = SINCE_FIRST_RELEASE if release == "0.1.0" else set()
 
     def finished(block: Block) -> Any:
         keys = [key for name, key in chunk_keys(plan, chunks, block).items() if name not in absent]

@@ -79,6 +79,7 @@ def sweep(
     electron_cap_m3: Any = None,
     charge_moment_c_km: Any = None,
     charge_altitude_km: Any = None,
+    ion_conductivity: Any = None,
     peak_counts: Any = None,
     background_counts: Any = 0.0,
     method: Any = "poisson",
@@ -89,6 +90,7 @@ def sweep(
     source: xr.DataArray | xr.Dataset | None = None,
     stroke: Any = None,
     atmosphere: Any = None,
+    duration_s: float | None = None,
     solver: str = "auto",
     emitter: str | None = None,
     outputs: Any = "summary",
@@ -141,7 +143,7 @@ def sweep(
         In place of those of `stroke`.
     ionosphere_height_km, sharpness_per_km, electron_cap_m3 : float, optional
         In place of those of `atmosphere`.
-    charge_moment_c_km, charge_altitude_km : float, optional
+    charge_moment_c_km, charge_altitude_km, ion_conductivity : float, optional
         As in `simulate_halo`. They make halos instead of elves.
     peak_counts : float, optional
         The noise level, as in `add_noise`. By default the effective area sets it.
@@ -165,6 +167,8 @@ def sweep(
         A ring's photons/s, or a simulated event, in place of the strokes.
     stroke, atmosphere : Stroke, Atmosphere or mapping, optional
         These objects or their keywords, for all that is no axis.
+    duration_s : float, optional
+        Of the halos' simulations: by default 4 ms.
     solver : {"auto", "fast", "maxwell"}
         "auto" takes elves from the shipped library where it has them, and else from the fast
         solver; its halos are quasi-static. "fast" never uses the library. "maxwell" solves

@@ -78,7 +78,7 @@ def test_every_axis():
         "earth": ["flat", "sphere"],
     }
     grid = ek.sweep(**BASE | axes, peak_current_ka=200, outputs=["forward", "waveforms"])
-    forward = {"first_light_s", "transmittance", "peak_flux", "status"}
+    forward = {"first_light_s", "transmittance", "solver_warned", "peak_flux", "status"}
     assert set(grid.data_vars) == forward | {"signal", "true_source"}
     assert all(grid.peak_flux.diff(dim).all() for dim in axes)
     np.testing.assert_array_equal(grid.signal.max("time"), grid.peak_flux)
