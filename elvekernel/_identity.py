@@ -6,12 +6,12 @@ get a warning. The sample rate is checked against the times themselves (docs/rec
 
 import math
 import re
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from ._core.remarks import warn
 from ._core.units import RATE, parse_unit
 from .bands import BANDS
 from .catalogue import photometer_names, resolve
@@ -201,7 +201,7 @@ def _warn_of_other_passband(signal: xr.DataArray, photometer: Photometer) -> Non
             f"{edges[1]:g} nm, but {low:g} to {high:g} nm is used for {photometer.name}. The "
             "shares and the absorption follow from it: give passband= (--filter-curve)."
         )
-        warnings.warn(message, AssumptionWarning, stacklevel=5)
+        warn(message, AssumptionWarning, stacklevel=5)
 
 
 def warn_of_other_figures(signal: xr.DataArray, photometer: Photometer) -> None:
@@ -226,7 +226,7 @@ def warn_of_other_figures(signal: xr.DataArray, photometer: Photometer) -> None:
                 f"{used:g} is used for {photometer.name}, and the photons scale with it. To use "
                 f"the stated one, give {figure}= (--{figure.replace('_', '-')})."
             )
-            warnings.warn(message, AssumptionWarning, stacklevel=4)
+            warn(message, AssumptionWarning, stacklevel=4)
 
 
 def warn_of_high_orbit(photometer_name: str, geometry: Geometry) -> None:
@@ -240,4 +240,4 @@ def warn_of_high_orbit(photometer_name: str, geometry: Geometry) -> None:
             f"observer_altitude_km={too_high[0]:g} is far above the low orbit of "
             f"{photometer_name}. Give the height above the ground, not the orbit's radius."
         )
-        warnings.warn(message, AssumptionWarning, stacklevel=3)
+        warn(message, AssumptionWarning, stacklevel=3)

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,6 +111,7 @@ def _multiple(base: str, exponent: int) -> Unit | None:
     return Unit(base, factor, f"1e{exponent} {base}")
 
 
+@lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, or None.
 

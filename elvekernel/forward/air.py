@@ -1,6 +1,5 @@
 """The air's transmittance as the kernels take it, and as results record it (docs/spectra.md)."""
 
-import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.labels import Cases
+from .._core.remarks import warn
 from ..errors import ElveWarning
 from ..geometry import Geometry
 from ..kernels.jit import Floats
@@ -63,7 +63,7 @@ def signal_attributes(geometry: Geometry, channel: Photometer, absorption: bool)
             f"The air blinds {channel.name}: only {least:.1g} of its light from the ring's centre "
             "arrives. absorption=False (--no-absorption) leaves the air out."
         )
-        warnings.warn(message, ElveWarning, stacklevel=3)
+        warn(message, ElveWarning, stacklevel=3)
     recorded = least if least == greatest else np.array([least, greatest])
     return {"absorption": int(modelled), "air_transmittance": recorded}
 
@@ -84,7 +84,7 @@ def warn_of_other_air(
             f"{least:.0%} of the light through, and is fitted the other way. Give "
             f"absorption={bool(made_with)} (--{'' if made_with else 'no-'}absorption)."
         )
-        warnings.warn(message, ElveWarning, stacklevel=3)
+        warn(message, ElveWarning, stacklevel=3)
 
 
 def stated_transmittance(signal: xr.DataArray, channel: Photometer) -> float | None:
@@ -103,5 +103,5 @@ def stated_transmittance(signal: xr.DataArray, channel: Photometer) -> float | N
             f"transmittance into account {taken}. Use invert(method='hanson'), or give the "
             "photometer a transmittance."
         )
-        warnings.warn(message, ElveWarning, stacklevel=3)
+        warn(message, ElveWarning, stacklevel=3)
     return stated

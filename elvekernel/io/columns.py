@@ -45,6 +45,7 @@ class Table:
         pairs = [split_header(header) for header in headers]
         self.labels = [header or f"column {k}" for k, header in enumerate(headers)]
         self.names, self.units = [name for name, _ in pairs], [unit for _, unit in pairs]
+        self._kinds = [dtype.kind for dtype in self.frame.dtypes]
 
     def listing(self) -> str:
         """The columns, for a message."""
@@ -185,17 +186,17 @@ class Table:
 
     def _is_dated(self, column: int) -> bool:
         """Whether the column holds dates without times of day."""
-        kind = self.frame.iloc[:, column].dtype.kind
-        if kind not in "OMi":
+        kind, named = self._kinds[column], "date" in words(self.labels[column])
+        if kind not in "OM" and not (kind == "i" and named):
             return False
         cells = [re.sub(_MIDNIGHT, "", c) for c in self._cells(column, _FIRST_ROWS).dropna()]
-        if "date" in words(self.labels[column]) and all(re.fullmatch(r"\d{8}", c) for c in cells):
+        if named and all(re.fullmatch(r"\d{8}", c) for c in cells):
             return bool(cells)
         return bool(cells) and all(map(DATE.fullmatch, cells))
 
     def is_stamped(self, column: int) -> bool:
         """Whether the column holds times of day, with or without dates."""
-        kind = self.frame.iloc[:, column].dtype.kind
+        kind = self._kinds[column]
         if kind not in "OMm" or self._is_dated(column):
             return False
         return kind != "O" or any(

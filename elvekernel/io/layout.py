@@ -3,8 +3,8 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise, takewhile
 from typing import NamedTuple
 
 from .._core.units import parse_unit
@@ -69,10 +69,19 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that can only be decimal ones. "1,234" and "1.234" show nothing."""
-    matches = (_DECIMAL.fullmatch(cell) for cell in cells if not _GROUPED.fullmatch(cell))
-    return {match[1] for match in matches if match and match[0].count(match[1]) == 1}
+def decimal_marks(cells: Iterable[str], possible: int = 2) -> set[str]:
+    """The marks that can only be decimal ones. "1,234" and "1.234" show nothing.
+
+    The search ends once it has found as many as are `possible`.
+    """
+    marks: set[str] = set()
+    for cell in cells:
+        if len(marks) == possible:
+            break
+        match = None if _GROUPED.fullmatch(cell) else _DECIMAL.fullmatch(cell)
+        if match and cell.count(match[1]) == 1:
+            marks.add(match[1])
+    return marks
 
 
 def _typical(lines: list[str], delimiter: str) -> tuple[float, tuple[bool, ...]]:
@@ -152,18 +161,16 @@ def _signs_of_header(cells: list[str]) -> int:
 
 
 def _headers(
-    lines: list[str], delimiter: str, numeric: tuple[bool, ...], rows: list[list[str]]
+    lines: list[str], delimiter: str, numeric: tuple[bool, ...], rows: list[list[str]], width: int
 ) -> tuple[list[str] | None, str]:
     """The names above the data, joined to a row of units if there is one.
 
     Comments and Origin's rows may lie between them and the data, so the line that looks most like
-    a header is taken, and of equals the lowest.
+    a header is taken, and of equals the lowest. `rows` are the data's first, and `width` counts
+    the columns up to the last that holds anything.
     """
-    first = [row[0] for row in rows[:5]]
+    first = [row[0] for row in rows]
     indexed = first in ([str(k + start) for k in range(len(first))] for start in (0, 1))
-    width = len(numeric)
-    while width > 1 and not any(len(row) >= width and row[width - 1] for row in rows):
-        width -= 1
     stamp = None
     if delimiter == SPACES:
         stamp = next((k for k, cell in enumerate(rows[0]) if GLUE in cell), None)
@@ -208,24 +215,35 @@ def sniff(name: object, lines: list[str], delimiter: str | None) -> Layout:
     if len(scores) > 1 and scores[delimiter][0] < scores[";"][0]:
         delimiter = ";"  # one column
     numeric = scores[delimiter][1]
-    rows = [(k, split_line(line.partition(" #")[0], delimiter)) for k, line in content]
-    start = next((k for k, cells in rows if _is_data(cells, numeric)), None)
-    if start is None:
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        """Split as they are needed: most questions are settled by the first few."""
+        return ((k, split_line(line.partition(" #")[0], delimiter)) for k, line in content)
+
+    def data() -> Iterator[list[str]]:
+        return (cells for k, cells in rows() if k >= start and any(cells))
+
+    start = next((k for k, cells in rows() if _is_data(cells, numeric)), -1)
+    if start < 0:
         raise InputError(
             f"{name} holds no table of numbers. Check the file, or give its delimiter."
         )
-    first = numeric.index(True)
-    for (_, above), (k, cells) in reversed([*pairwise(row for row in rows if row[0] < start)]):
+    first, leading = numeric.index(True), list(takewhile(lambda row: row[0] < start, rows()))
+    for (_, above), (k, cells) in reversed([*pairwise(leading)]):
         headed = len(above) == len(cells) and all(above) and not any(map(is_value, above))
         if len(cells) != len(numeric) or not any(
             map(is_value, cells if headed else [cells[first]])
         ):
             break
         start = k  # a row of data with a bad cell, below the header
-    data = [cells for k, cells in rows if k >= start and any(cells)]
-    marks = decimal_marks(cell for cells in data for cell in cells)
-    headers, problem = _headers(lines[:start], delimiter, numeric, data)
-    numeric += (False,) * (len(data[0]) - len(numeric))
+    body = "".join(lines[start:])
+    possible = sum(mark in body and (mark != delimiter or '"' in body) for mark in ".,")
+    marks = decimal_marks((cell for cells in data() for cell in cells), possible)
+    width, top = len(numeric), list(islice(data(), 5))
+    while width > 1 and not any(len(row) >= width and row[width - 1] for row in data()):
+        width -= 1
+    headers, problem = _headers(lines[:start], delimiter, numeric, top, width)
+    numeric += (False,) * (len(top[0]) - len(numeric))
     return Layout(
         delimiter, start, numeric, headers, marks.pop() if len(marks) == 1 else None, problem
     )

@@ -1,15 +1,15 @@
 """The 337 nm channel beside a signal, which shows the lightning's light."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import xarray as xr
 
+from .._core.remarks import collecting
 from ..catalogue import resolve
-from ..errors import ElveWarning, InputError
+from ..errors import InputError
 from .atomic import PathLike
 from .signals import read_signal
 
@@ -25,8 +25,7 @@ def read_lightning(
     """
     # Units that were given are the signal's, and this column may state others.
     for units in dict.fromkeys([None, reading.get("units")]):
-        with warnings.catch_warnings(), suppress(InputError):
-            warnings.simplefilter("ignore", ElveWarning)  # reading the signal has given them
+        with collecting(), suppress(InputError):  # reading the signal has given the warnings
             found = read_signal(
                 files, **{**reading, "channel": resolve("ASIM/337"), "units": units}
             )

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from .._core.units import parse_unit, split_power
 
@@ -32,6 +33,7 @@ def _scales_the_name(name: str, rest: str) -> bool:
     return bool(re.search(r"(?:\d|[×*]|\bx)$", name) or re.match(r"[x×*]", rest))
 
 
+@lru_cache(maxsize=1024)
 def split_header(header: str) -> tuple[str, str | None]:
     """The name and the unit of "time (us)", "time [ms]", "time/s" or "uv_uW_m2"."""
     header = header.strip()
@@ -69,6 +71,7 @@ def is_deviation(header: str) -> bool:
     return any(map(_DEVIATION.fullmatch, words(header))) or bool(re.search(r"±|\+/-", header))
 
 
+@lru_cache(maxsize=1024)
 def is_ancillary(header: str) -> bool:
     """Whether the header is that of errors, residuals or a background."""
     parts = words(re.sub(r"(?<=[A-Za-z])(?=[A-Z][a-z])", " ", header))

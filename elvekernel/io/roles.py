@@ -44,12 +44,10 @@ def signal_column(
     if isinstance(channel, str | int):
         return table.find(channel, "channel")
     free = [k for k in table.measured() if k not in taken]
-    filled = [k for k in free if table.frame.iloc[:, k].notna().any()]
-    columns = (
-        [k for k in table.holding(*bases) if k in free]
-        or [k for k in filled if table.names[k]]
-        or filled
-    )
+    columns = [k for k in table.holding(*bases) if k in free]
+    if not columns:
+        filled = [k for k in free if table.frame.iloc[:, k].notna().any()]
+        columns = [k for k in filled if table.names[k]] or filled
     if channel is not None and columns:
         columns = _for_photometer(table, columns, channel)
     if len(columns) != 1:

@@ -1,7 +1,6 @@
 """A recording's times: dates as seconds, and seconds as ticks of the photometer's clock."""
 
 import datetime
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._core.labels import time_coordinate
+from ..._core.remarks import warn
 from ..._core.units import seconds, time_axis
 from ...errors import ElveWarning, InputError
 from ...kernels.jit import Floats, Integers
@@ -78,7 +78,7 @@ def on_one_clock(signals: Sequence[xr.DataArray]) -> list[xr.DataArray]:
                 f"One channel's time_origin is {shift:.9g} s after the first's. Its times were "
                 "moved to the first's clock."
             )
-            warnings.warn(message, ElveWarning, stacklevel=3)
+            warn(message, ElveWarning, stacklevel=3)
             time = time_coordinate("time", seconds("time", signal.time) + shift)
             signal = signal.assign_coords(time=time).assign_attrs(time_origin=shared.isoformat())
         moved.append(in_seconds(signal, shared))

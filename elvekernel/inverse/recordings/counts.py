@@ -1,6 +1,5 @@
 """A labelled signal as rows of counts on the photometer's clock."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from ..._core.checks import number, within_memory
 from ..._core.fill_values import is_fill
 from ..._core.labels import Cases, Parameter, along, parameter
+from ..._core.remarks import warn
 from ..._core.units import FLUX, time_axis
 from ..._identity import (
     TRUSTED,
@@ -110,7 +110,7 @@ def check_observer(signal: xr.DataArray, geometry: Geometry) -> None:
                 f"The signal states that the observer was {stated:.0f} km up, but "
                 f"observer_altitude_km={assumed[0]:g} is used. Check it."
             )
-            warnings.warn(message, AssumptionWarning, stacklevel=3)
+            warn(message, AssumptionWarning, stacklevel=3)
 
 
 def _mend(counts: Floats, ceilings: Floats, dead: float) -> tuple[Floats, NDArray[np.int32]]:

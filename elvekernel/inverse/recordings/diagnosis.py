@@ -1,12 +1,12 @@
 """Statuses and flags in words: an error for a single case, a warning for a batch."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..._core.remarks import warn
 from ...errors import ElveWarning, InputError, NoPulseError
 from ...status import Flag, Status, tally
 
@@ -75,7 +75,7 @@ class FitWarning(ElveWarning):
 
 def _warn(message: str) -> None:
     """From the line that called the public function."""
-    warnings.warn(message, FitWarning, stacklevel=4)
+    warn(message, FitWarning, stacklevel=4)
 
 
 def failure(fit: xr.Dataset, pulse: int | None) -> InputError | None:

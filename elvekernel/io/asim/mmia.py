@@ -4,7 +4,6 @@ The layout was collected from public readers. No real file was at hand, so what 
 """
 
 import math
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ import xarray as xr
 
 from ..._core.checks import within_memory
 from ..._core.labels import provenance, time_coordinate
+from ..._core.remarks import warn
 from ..._core.units import parse_unit, unit_of
 from ...errors import ElveWarning, InputError
 from ...kernels.jit import Floats
@@ -89,7 +89,7 @@ def _frame_times(file: Path, columns: dict[str, Any], filled: list[int]) -> Any:
         )
     if most < len(filled):
         message = f"{len(filled) - most} of the frames of {file} have no time, and were left out."
-        warnings.warn(message, ElveWarning, stacklevel=5)
+        warn(message, ElveWarning, stacklevel=5)
     return best
 
 
@@ -134,7 +134,7 @@ def _starts(frames: list[_Frame], where: str) -> list[int]:
         message = f"Frames of {where} overlap by {-worst:.0f} samples of 10 µs."
         if worst < -resolution - _SLACK:
             raise InputError(f"{message} It is not laid out as expected: export it as a table.")
-        warnings.warn(f"{message} They were laid end to end.", ElveWarning, stacklevel=4)
+        warn(f"{message} They were laid end to end.", ElveWarning, stacklevel=4)
     steps = sizes[:-1] + np.where(gaps > resolution, np.rint(gaps), 0)
     return [0, *np.cumsum(steps).astype(int).tolist()]
 
@@ -161,7 +161,7 @@ def _observer(stored: dict[str, Any], where: str) -> dict[str, float]:
         if apart or not 300 < height < 500:
             cause = "disagrees with its latitude and longitude" if apart else "is not the ISS's"
             message = f"The position in {where}, {height:.0f} km up, {cause}. It was left out."
-            warnings.warn(message, ElveWarning, stacklevel=4)
+            warn(message, ElveWarning, stacklevel=4)
             return found
         place = {k: own[k] if math.isnan(v) else v for k, v in place.items()}
         found["observer_altitude_km"] = height
