@@ -1,0 +1,1 @@
+"""Catalogues of events: lightning networks, orbits, and the analysis of many recordings."""
