@@ -97,7 +97,7 @@ def _company(seconds: Floats, weights: Floats, window_s: float) -> float:
     total = np.r_[0.0, np.cumsum(weights)]
     first = np.searchsorted(seconds, seconds - window_s)
     last = np.searchsorted(seconds, seconds + window_s, side="right")
-    return max(float(np.mean(total[last] - total[first] - weights)), _LEAST_COMPANY)
+    return max(np.sum(total[last] - total[first] - weights) / max(weights.size, 1), _LEAST_COMPANY)
 
 
 def _position(observer: Any) -> tuple[float, float, float]:
@@ -205,7 +205,7 @@ class StrokeIndex:
             missed = (1 + missed) / 2  # up to half of the window lies outside the file
 
         weights = _elve_chance(strengths)
-        unlisted = missed / (1 - missed) * _company(seconds, weights, window)
+        unlisted = missed / (1 - missed) * _company(seconds[~timely], weights[~timely], window)
         rivals = max(weights[timely].sum() - weights[best], 0.0)
         chance = float((rivals + unlisted) / (weights[best] + rivals + unlisted))
         verdict, reason = Verdict.AMBIGUOUS, "the elve's stroke may be one that the file lacks"
