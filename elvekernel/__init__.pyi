@@ -35,6 +35,7 @@ from .inverse.source.paper_steps import wiener_deconvolve as wiener_deconvolve
 from .inverse.stroke.fit_stroke import fit_stroke as fit_stroke
 from .io.netcdf import load as load
 from .io.netcdf import save as save
+from .io.networks.read_strokes import read_strokes as read_strokes
 from .io.profiles import read_profile as read_profile
 from .io.signals import read_signal as read_signal
 from .io.signals import read_source as read_source

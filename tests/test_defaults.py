@@ -122,6 +122,7 @@ VALUES = {
     "read_signal path": EXAMPLES / "example_elve.csv",
     "read_source path": EXAMPLES / "example_source.csv",
     "read_bolsig path": lambda: written("rates.dat", blocks()),
+    "read_strokes path": lambda: written("gld.txt", "2020-01-02 03:04:05.678 9.5 -80.1 -31.0 kA\n"),
     "read_profile path": lambda: written("air.csv", "altitude (km),n (m-3)\n60,1e6\n110,1e10\n"),
     "backend.emission_limits time": 1.5e-3,
     "backend.kernel_entry time": 1.5e-3,

@@ -188,3 +188,29 @@ def read_stamps(
     seconds = np.full(len(series), np.nan)
     seconds[present], origin = _from_text(cells, None if dates is None else dates[present], header)
     return seconds, origin
+
+
+def utc_stamps(cells: pd.Series, header: str = "") -> NDArray[np.datetime64]:
+    """Dates with times of day, to the nanosecond. A leap second repeats 23:59:59.
+
+    The header may state the order of day and month. If that stays open, `StampError` is raised.
+    """
+    if cells.str.match(_ISO.pattern).all():
+        parsed = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+        if parsed.notna().all():
+            return parsed.dt.tz_localize(None).dt.as_unit("ns").to_numpy()
+    parts = cells.str.extract(STAMP)
+    if (bad := parts["date"].isna()).any():
+        cause = "is not a date with hours, minutes and seconds. Write 2019-10-10T13:01:33.100010."
+        raise StampError(cells[bad].iloc[0], cause)
+    clock, leap = _clock(cells, parts)
+    rows, written = pd.factorize(parts["date"])
+    days, *others = _readings(list(written), header)
+    if others:
+        raise StampError(
+            written[0],
+            f"could be {days[0]} or {others[0][0]}. Put the order into the column's header, as in "
+            "'date (dd/mm/yyyy)' or 'date (mm/dd/yyyy)'.",
+        )
+    midnights = pd.DatetimeIndex(days).as_unit("ns").to_numpy()
+    return midnights[rows] + (clock - leap * _SECOND).astype("m8[ns]")

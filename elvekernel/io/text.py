@@ -1,6 +1,10 @@
 """The one place where a text file becomes UTF-8 with plain line ends."""
 
 import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from .._core.checks import within_memory
@@ -8,6 +12,7 @@ from ..errors import InputError
 from .atomic import PathLike, note_input
 
 _COPIES = 4  # of a file's bytes that reading it takes at most
+_BLOCK = 2**21  # characters
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -73,3 +78,36 @@ def read_utf8(path: PathLike, encoding: str | None = None) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
+
+
+def _plain_block(file: Path, text: str) -> str:
+    if not text.isascii():
+        for odd, plain in _PLAIN.items():
+            text = text.replace(odd, plain)
+    if "\x00" in (text := text.rstrip("\x00\x1a")):
+        raise InputError(f"{file} is not a text file. Unpack it, or export it as CSV.")
+    return text
+
+
+def text_blocks(path: PathLike) -> Iterator[str]:
+    """As `read_utf8`, a few megabytes of whole lines at a time. The file may be gzipped."""
+    file = existing_file(path)
+    note_input(file)
+    with file.open("rb") as raw:
+        stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        try:
+            head = stream.read(_BLOCK)
+            stream.seek(0)
+            encoding = _encoding_of(head)
+            if encoding == "utf-8" and "\ufffd" in head.decode(errors="replace")[:-1]:
+                encoding = "utf-8" if head.startswith(codecs.BOM_UTF8) else "cp1252"
+            with io.TextIOWrapper(stream, encoding, "replace") as text:
+                while block := text.read(_BLOCK):
+                    rest = text.readline(_BLOCK)
+                    if len(rest) == _BLOCK:
+                        raise InputError(f"{file} has a line of megabytes. Export it as CSV.")
+                    yield _plain_block(file, block + rest)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(
+                f"{file} cannot be read to its end ({error}). Copy it again."
+            ) from None
