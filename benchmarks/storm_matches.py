@@ -51,7 +51,8 @@ def outcomes(seed, rate_hz, missed, has_currents, elves=ELVES, strokes=STROKES):
                 "silently wrong": unique and not right,
                 "expected wrong": match.chance if unique else 0.0,
                 "ms": 1e3 * spent / elves,
-                "chance": match.chance, "right": right,
+                "chance": match.chance,
+                "right": right,
             }
         )
     return pd.DataFrame(rows)

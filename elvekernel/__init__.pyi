@@ -15,6 +15,7 @@ from .electrodynamics.stroke import Stroke as Stroke
 from .errors import ElveWarning as ElveWarning
 from .errors import InputError as InputError
 from .errors import NoPulseError as NoPulseError
+from .events.analyse_events import analyse_events as analyse_events
 from .examples import example as example
 from .forward.matrix import kernel_matrix as kernel_matrix
 from .forward.matrix import kernel_operator as kernel_operator

@@ -43,6 +43,8 @@ class Status(IntEnum):
         The air leaves too little of the light for a fit.
     NOT_SIMULATED
         The solver refused this case of a sweep, for instance as its field passes the rate table.
+    NO_STROKE
+        Neither the table nor a network's file gives this event's stroke.
     """
 
     OK = 0
@@ -60,6 +62,7 @@ class Status(IntEnum):
     PENDING = 12
     ABSORBED = 13
     NOT_SIMULATED = 14
+    NO_STROKE = 15
 
 
 class Flag(IntFlag):
@@ -101,6 +104,10 @@ class Flag(IntFlag):
         Much of the light is too slow for an elve, so the fitted stroke may be none.
     LIGHTNING_GAPS
         The lightning's record lacks a part of the fitted time, where it was taken to be dark.
+    AMBIGUOUS_STROKE
+        The network's stroke that was matched with the event is only the likeliest.
+    STALE_ORBIT
+        The observer was placed with orbital elements that are days from the event.
     """
 
     LIGHTNING_CHANNEL = 1
@@ -121,6 +128,8 @@ class Flag(IntFlag):
     SLOW_TAIL = 32768
     TOO_SLOW = 65536
     LIGHTNING_GAPS = 131072
+    AMBIGUOUS_STROKE = 2**22
+    STALE_ORBIT = 2**23
 
 
 def status_attributes() -> dict[str, Any]:

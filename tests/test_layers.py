@@ -18,6 +18,7 @@ LAYERS = [
     "electrodynamics",
     "inverse",
     "sweeps",
+    "events",
     "accuracy",
     "plot",
     "cli",

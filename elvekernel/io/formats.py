@@ -1,5 +1,8 @@
 """The table in a file of any kind, which is told by its first bytes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from .atomic import PathLike, note_input
@@ -14,14 +17,33 @@ from .netcdf import is_netcdf
 from .tables import read_table
 from .text import existing_file
 
+_parsed: ContextVar[dict[object, Table]] = ContextVar("parsed")
+
 
 def is_true_netcdf(file: Path) -> bool:
     """Whether it is netCDF, and not plain HDF5, which begins with the same bytes."""
     return is_netcdf(file) and not is_plain_hdf5(file)
 
 
+@contextmanager
+def reusing_tables() -> Iterator[None]:
+    """Within it this thread parses a file once, however many of its columns are read."""
+    token = _parsed.set({})
+    try:
+        yield
+    finally:
+        _parsed.reset(token)
+
+
 def open_table(path: PathLike, *, sheet: str | None = None, **layout: str | None) -> Table:
     """`layout` is the delimiter, the decimal mark and the encoding of a text or a worksheet."""
+    tables, key = _parsed.get({}), (path, sheet, *layout.items())
+    if key not in tables:
+        tables[key] = _table_in(path, sheet, layout)
+    return tables[key]
+
+
+def _table_in(path: PathLike, sheet: str | None, layout: dict[str, str | None]) -> Table:
     file = existing_file(path)
     note_input(file)
     start = first_bytes(file)
