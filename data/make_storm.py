@@ -24,7 +24,7 @@ from elvekernel.kernels.constants import SPEED_OF_LIGHT
 
 EPOCH = np.datetime64("2020-06-01T00:00", "ns")
 PERIOD_S, CLOCK_ERROR_S = 5570.0, 0.09
-STROKES_A_PASS, CELLS_A_PASS = 5000, 12
+PASS_S, MOST_PASSES, CELLS_A_PASS = 600.0, 400, 12  # all within three days of the elements
 KM_A_DEGREE = 111.195
 FRAME, FRAMES, SAMPLE_S = 8333, 2, 1e-5
 BACKGROUNDS = {"ASIM/337": 5.0, "ASIM/UV": 0.044, "ASIM/777": 5.0}  # µW/m²; PHOT1 to PHOT3
@@ -98,13 +98,16 @@ def storm(
 ) -> tuple[Orbit, pd.DataFrame, pd.DataFrame]:
     """The orbit, all the true strokes in order of time, and the rows of those with an elve.
 
-    The satellite meets one storm in each revolution. Some flashes in view are given a first stroke
-    that is strong enough for an elve.
+    The satellite meets a storm every ten minutes. Some flashes in view are given a first stroke
+    that is strong enough for an elve. Storms are busier than `rate_hz` where the strokes would
+    otherwise outlast the elements.
     """
     orbit = Orbit([elements()])
-    sizes = map(len, np.array_split(np.arange(strokes), math.ceil(strokes / STROKES_A_PASS)))
+    count = min(math.ceil(strokes / (rate_hz * PASS_S)), MOST_PASSES)
+    rate_hz = max(rate_hz, strokes / (count * PASS_S))
+    sizes = map(len, np.array_split(np.arange(strokes), count))
     passes = [
-        one_pass(orbit, EPOCH + duration((k + 0.05) * PERIOD_S), size, rate_hz, rng)
+        one_pass(orbit, EPOCH + duration((k + 0.5) * PASS_S), size, rate_hz, rng)
         for k, size in enumerate(sizes)
     ]
     true = pd.concat(passes).sort_values("time", ignore_index=True)

@@ -2,9 +2,11 @@
 
 import enum
 import math
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -24,9 +26,11 @@ _RING_KM = 600.0  # the widest ring that is seen
 _PULSE_S = 2e-3  # a pulse's time may be that of its start or of its peak
 _MISSED, _MISSED_WITHOUT_CURRENTS, _MISSED_UNCOVERED = 0.2, 0.5, 0.9  # shares of strong strokes
 _LEAST_COMPANY = 0.002  # elves in a window, however quiet the file is
+_LEAST_COMPANY_WITHOUT_CURRENTS = 0.05  # the stroke may be a weak one of the same flash
 
 _NEIGHBOURS = 1000  # rows on each side, which show how busy the storm is
 _CELL_DEG, _CELL_REACH_KM = 2.0, 160.0  # of the map of where the file has strokes
+_SILENCE_S = 600.0  # without any stroke, which is taken for a gap in the file
 _NEEDED = ("time", "latitude_deg", "longitude_deg")
 
 
@@ -97,7 +101,7 @@ def _company(seconds: Floats, weights: Floats, window_s: float) -> float:
     total = np.r_[0.0, np.cumsum(weights)]
     first = np.searchsorted(seconds, seconds - window_s)
     last = np.searchsorted(seconds, seconds + window_s, side="right")
-    return max(np.sum(total[last] - total[first] - weights) / max(weights.size, 1), _LEAST_COMPANY)
+    return float(np.sum(total[last] - total[first] - weights) / max(weights.size, 1))
 
 
 def _position(observer: Any) -> tuple[float, float, float]:
@@ -108,6 +112,20 @@ def _position(observer: Any) -> tuple[float, float, float]:
         number("observer_longitude_deg", longitude, -360, 360),
         number("observer_altitude_km", altitude, *RANGES["observer_altitude_km"]),
     )
+
+
+def _stamp(time: Any) -> np.datetime64:
+    """In UTC. A bare number is refused, since nothing says what it counts."""
+    value = np.asarray(time).reshape(-1)[0] if np.size(time) == 1 else None
+    try:
+        stamp = (
+            pd.Timestamp(str(value)) if isinstance(value, np.datetime64 | datetime | str) else None
+        )
+        if stamp is not None and stamp is not pd.NaT:
+            return np.datetime64(stamp.as_unit("ns").value, "ns")
+    except ValueError:
+        pass
+    raise InputError(f"The pulse's time is {time!r}. Give one numpy.datetime64, in UTC.")
 
 
 class StrokeIndex:
@@ -159,9 +177,7 @@ class StrokeIndex:
         tilt_deg : float
             The boresight's angle from nadir, in any direction.
         """
-        stamp = np.datetime64(time, "ns")
-        if np.isnat(stamp):
-            raise InputError("The pulse has no time, so no stroke can be matched. Give its time.")
+        stamp = _stamp(time)
         now = int(stamp.astype(np.int64))
         latitude, longitude, altitude = _position(observer)
         elve = number("elve_altitude_km", elve_altitude_km, *RANGES["elve_altitude_km"])
@@ -175,6 +191,10 @@ class StrokeIndex:
         if not self._times.size or latest < self._times[0] or earliest > self._times[-1]:
             return _unmatched(f"the network's file does not cover {stamp}")
         first, last = np.searchsorted(self._times, [earliest, latest + 1])
+        before, after = self._times[max(first - 1, 0)], self._times[min(last, len(self._times) - 1)]
+        if first == last and after - before > 1e9 * _SILENCE_S:
+            gap = " to ".join(str(np.datetime64(int(t) // 10**9, "s")) for t in (before, after))
+            return _unmatched(f"the network's file does not cover {stamp}: it is empty from {gap}")
         near = slice(max(first - _NEIGHBOURS, 0), last + _NEIGHBOURS)
         offsets = _offsets_km(self._latitude[near], self._longitude[near], (latitude, longitude))
         seen: NDArray[np.intp] = np.flatnonzero(offsets <= footprint + _RING_KM)
@@ -196,16 +216,18 @@ class StrokeIndex:
                 return _unmatched("the network's file has no stroke in view at any time")
             return _unmatched("the network has no stroke in view at that time")
         found = found[np.argsort(-strengths[found], kind="stable")]
-        best, missed = found[0], _MISSED
+        best, missed, least = found[0], _MISSED, _LEAST_COMPANY
         if not currents[best]:  # then the others' currents are no evidence for it
             strengths, missed = field * _UNKNOWN_KA, _MISSED_WITHOUT_CURRENTS
+            least = _LEAST_COMPANY_WITHOUT_CURRENTS
         if nearest_km > footprint:
             missed = _MISSED_UNCOVERED
         elif earliest < self._times[0] or latest > self._times[-1]:
             missed = (1 + missed) / 2  # up to half of the window lies outside the file
 
         weights = _elve_chance(strengths)
-        unlisted = missed / (1 - missed) * _company(seconds[~timely], weights[~timely], window)
+        company = _company(seconds[~timely], weights[~timely], window)
+        unlisted = missed / (1 - missed) * max(company, least)
         rivals = max(weights[timely].sum() - weights[best], 0.0)
         chance = float((rivals + unlisted) / (weights[best] + rivals + unlisted))
         verdict, reason = Verdict.AMBIGUOUS, "the elve's stroke may be one that the file lacks"
@@ -213,6 +235,8 @@ class StrokeIndex:
             verdict, reason = Verdict.UNIQUE, ""
         elif rivals > unlisted:
             reason = f"{timely.sum()} strokes fit the time and the field of view"
+        elif not currents[best]:
+            reason = "the stroke has no current, so it may be a weak one beside the elve's"
         candidates = tuple(rows[found].tolist())
         offset, delay = float(offsets[best]), float(delays[best])
         return Match(verdict, candidates[0], candidates, offset, delay, chance, reason)

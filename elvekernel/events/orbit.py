@@ -1,13 +1,14 @@
 """A spacecraft's position from two-line elements (docs/networks.md)."""
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import ElveWarning, InputError
 from ..io.atomic import PathLike
 from ..io.text import read_utf8
 from ..kernels.jit import Floats
@@ -45,11 +46,11 @@ class Orbit:
         self._epochs = np.array(sorted(by_epoch))
         self.elements = [by_epoch[epoch] for epoch in self._epochs]
 
-    def at(self, times: Any) -> Positions:
+    def at(self, times: Any, *, warn: bool = True) -> Positions:
         """The positions at times in UTC, each from the elements with the nearest epoch.
 
-        They are NaN at NaT, and where SGP4 fails, as it does once an orbit has decayed. Compare
-        `age_days` with `STALE_DAYS` before trusting them.
+        They are NaN at NaT, and where SGP4 fails, as it does once an orbit has decayed. Elements
+        more than `STALE_DAYS` from a time give a warning; with `warn=False`, check `age_days`.
         """
         stamps = np.asarray(times)
         if stamps.dtype.kind != "M":
@@ -70,7 +71,15 @@ class Orbit:
             *_over_the_ground(place, velocity, _sidereal_angle(midnight, fraction)),
             np.abs(midnight - self._epochs[nearest] + fraction),
         ]
-        return Positions(*fields)
+        positions = Positions(*fields)
+        if warn and (stale := positions.age_days > STALE_DAYS).any():
+            message = (
+                f"The orbital elements are stale at {stale.sum()} of {stale.size} times, by up to "
+                f"{np.nanmax(positions.age_days):.1f} days, as at {stamps[stale][0]}. The position "
+                f"may be wrong by tens of km or more: give elements within {STALE_DAYS:g} days."
+            )
+            warnings.warn(message, ElveWarning, stacklevel=2)
+        return positions
 
 
 def _satellite(lines: tuple[str, str]) -> Any:

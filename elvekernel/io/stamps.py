@@ -199,7 +199,7 @@ def utc_stamps(cells: pd.Series, header: str = "") -> NDArray[np.datetime64]:
         parsed = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
         if parsed.notna().all():
             return parsed.dt.tz_localize(None).dt.as_unit("ns").to_numpy()
-    parts = cells.str.extract(STAMP)
+    parts = cells.astype(object).str.extract(STAMP)
     if (bad := parts["date"].isna()).any():
         cause = "is not a date with hours, minutes and seconds. Write 2019-10-10T13:01:33.100010."
         raise StampError(cells[bad].iloc[0], cause)

@@ -1,11 +1,12 @@
 """The layout of a table of strokes, from the names of its columns."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..._core.checks import suggest
-from ...errors import InputError
+from ...errors import ElveWarning, InputError
 from ..layout import COMMENT, MISSING, decimal_marks, is_value, split_line
 from .layouts import CALENDAR, PLACE, Layout
 
@@ -24,17 +25,20 @@ ROLES = {
     "nanosecond": r"nano(?:sec(?:ond)?)?s?|nsec",
     "latitude_deg": rf"{_OF}lat(?:itude)?(?:deg(?:rees)?)?(?:n|north)?",
     "longitude_deg": rf"{_OF}(?:long?|lng|longitude)(?:deg(?:rees)?)?(?:e|east)?",
-    "peak_current_ka": r"(?:(?:peak)?(?:current|amplitude)|ipeak|ipk|ip)(?P<unit>ka|a|amps)?|ka",
+    "peak_current_ka": (
+        r"(?:(?:peak)?(?:current|amplitude)|signalstrength|ipeak|ipk|ip)(?P<unit>ka|a|amps)?|ka"
+    ),
     "polarity": r"polarity|sign",
     "in_cloud": r"(?:is|in|intra)?cloud(?:indicator|flag)?|(?:is)?ic|intra",
 }
 _BRACKETED = re.compile(r"[(\[](.*?)[)\]]")
-_CURRENT_UNITS = {"kA": r"ka|kilo ?amp(?:ere)?s?", "A": r"a|amp(?:ere)?s?"}
+_CURRENT_UNITS = {"kA": r"k ?a|kilo ?amp(?:ere)?s?", "A": r"a|amp(?:ere)?s?"}
 _ANGLE_UNITS = re.compile(r"(?:°|(?:decimal )?deg(?:rees?)?)?[ _]?(?:n|north|e|east)?|wgs ?84")
 _UTC = re.compile(r"(?:utc?|gmt|z|iso ?(?:8601)?|[ymdhsft\W])*")
 _FRACTION = re.compile(r"(?:milli|micro)(?:sec(?:ond)?)?s?|[mu]sec|[mun]s|(?:time)?zone|tz")
 _ENTLN = {"type", "timestamp", "latitude", "longitude", "peakcurrent", "icheight", "numbersensors"}
 _ENTLN_NAMES = {"type": "in_cloud", "icheight": "altitude_m", "numbersensors": "sensors"}
+_LIKE_A_CURRENT = re.compile(r"(?i)curr|(?<![a-z])(?:ka(?![a-z])|amp|intens)")
 _LONG_NUMBER = re.compile(r"\d{16,}")  # an identifier, which a float would round
 
 
@@ -60,6 +64,18 @@ def header_of(line: str, renamed: Mapping[str, str]) -> tuple[list[str], str] | 
         if all(renamed.get(r) in cells or r in map(role_of, cells) for r in PLACE):
             return cells, delimiter
     return None
+
+
+def with_units(headers: Sequence[str], cells: Sequence[str]) -> list[str] | None:
+    """The headers with the units in brackets, if these cells are a row of units."""
+    units = [cell.strip("()[]- ") for cell in cells]
+    if len(units) != len(headers) or any(re.search(r"\d{3}|^[\d.]+$", unit) for unit in units):
+        return None
+    known = (header.endswith((")", "]")) and _bracketed(header) for header in headers)
+    return [
+        f"{header} ({unit})" if unit and unit.casefold() != stated else header
+        for header, unit, stated in zip(headers, units, known, strict=True)
+    ]
 
 
 def _current_unit(file: Path, header: str) -> str | None:
@@ -139,9 +155,9 @@ def layout_of_table(
     texts = set()
     for k, header in enumerate(headers):
         cells = {row[k] for row in rows if k < len(row)} - set(MISSING)
-        kinds = {cell.upper() for cell in cells}
         own = _ENTLN_NAMES.get(_key(header)) if entln else None
-        if _key(header).endswith("type") and kinds and kinds <= {"CG", "IC", "C", "G"}:
+        kinds = {cell.upper().strip("+-") for cell in cells}
+        if _key(header).endswith("type") and (kinds & {"CG", "IC"} or set() < kinds <= {"C", "G"}):
             own = "in_cloud"
         free = own not in (None, *roles, *columns)
         columns.append(named.get(k) or (own if own and free else _further_name(header, columns)))
@@ -151,6 +167,12 @@ def layout_of_table(
     unit = None
     if "peak_current_ka" in roles:
         unit = _current_unit(file, headers[roles["peak_current_ka"]]) or ("A" if entln else None)
+    elif likely := next(filter(_LIKE_A_CURRENT.search, headers), None):
+        message = (
+            f"No current was read from {file}. If {likely!r} is the peak current, give "
+            f"columns={{'peak_current_ka': {likely!r}}}."
+        )
+        warnings.warn(message, ElveWarning, stacklevel=4)
     marks = decimal_marks(row[roles[r]] for row in rows for r in PLACE if roles[r] < len(row))
     return Layout(
         "ENTLN" if entln else "table",

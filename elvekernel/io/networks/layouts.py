@@ -59,7 +59,7 @@ _METEORAGE = _names(
 
 _N = r" [+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _WHOLE = r" \d+(?:\.0*)?"
-_CALENDAR = r"(?:19|2\d)\d\d(?: \d\d?){4} \d\d?"
+_CALENDAR = r"(?:19|2\d)\d\d(?:\.0+)?(?: \d\d?(?:\.0+)?){4} \d\d?"
 _CLOCK = r" \d\d? \d\d \d\d(?:\.\d+)?"
 _RESIDUAL = rf" \d+\.?\d*{_WHOLE}"  # and the number of stations
 # Each pattern matches a row in which single spaces stand for the separators.
@@ -68,10 +68,10 @@ _KNOWN = {
     rf"\d\d?/\d\d?/\d\d{_CLOCK}(?:{_N}){{3}} kA(?:{_N}){{7}} [CG]": Layout(
         "NLDN", _NLDN, "%m/%d/%y"
     ),
-    rf"[01] {_CALENDAR} \d+(?:{_N}){{17}}": Layout(
+    rf"[01](?:\.0+)? {_CALENDAR}(?:\.0+)?{_WHOLE}(?:{_N}){{17}}": Layout(
         "UALF", _UALF_0 + _UALF_QUALITY, units=_UALF_UNITS
     ),
-    rf"2 \d+ {_CALENDAR} \d+(?:{_N}){{21}}": Layout(
+    rf"2(?:\.0+)?{_WHOLE} {_CALENDAR}(?:\.0+)?{_WHOLE}(?:{_N}){{21}}": Layout(
         "UALF 2", _UALF_2 + _UALF_QUALITY, units=_UALF_UNITS
     ),
     rf"\d{{4}}/\d\d?/\d\d?{_CLOCK}(?:{_N}){{2}}{_RESIDUAL}": Layout(
@@ -84,7 +84,7 @@ _KNOWN = {
         "WWLLN in columns", (*CALENDAR, *UNORDERED, *_WWLLN_QUALITY), units=_WWLLN_UNITS
     ),
 }
-_METEORAGE_ROW = re.compile(rf"\d\d\.\d\d\.\d{{4}}{_CLOCK} UTC(?:{_N}){{6,}}")
+_METEORAGE_ROW = re.compile(rf"\d\d\.\d\d\.\d{{4}}{_CLOCK} UTC(?:{_N}){{6}}(?: \S+)*")
 
 
 def spaced(text: str) -> str:
@@ -94,11 +94,19 @@ def spaced(text: str) -> str:
     return text.replace('"', "")
 
 
+def _between_bars(line: str) -> list[str]:
+    """The cells after the time."""
+    return line.rstrip('| \t"').partition("|")[2].split("|")
+
+
 def layout_of_row(line: str) -> Layout | None:
     """The network's layout that this row has, if any."""
     cells = spaced(line).split()
     row = " ".join(cells)
-    if "|" in line and _METEORAGE_ROW.fullmatch(row):
+    if _METEORAGE_ROW.fullmatch(row):
+        # Its width varies, so only the bars show that an empty cell or a comma has shifted nothing.
+        if not all(len(spaced(cell).split()) == 1 for cell in _between_bars(line)):
+            return None
         columns = (*_METEORAGE, *[""] * len(cells))[: len(cells)]
         return Layout("Météorage", columns, "%d.%m.%Y")
     return next((known for pattern, known in _KNOWN.items() if re.fullmatch(pattern, row)), None)

@@ -19,19 +19,20 @@ from ..atomic import PathLike
 from ..layout import COMMENT, is_value, split_line
 from ..text import existing_file, text_blocks
 from ..versions import check_format
-from .headers import DELIMITERS, ROLES, header_of, layout_of_table, role_of
-from .layouts import PLACE, UNORDERED, Layout, layout_of_row
+from .headers import DELIMITERS, ROLES, header_of, layout_of_table, role_of, with_units
+from .layouts import PLACE, UNORDERED, Layout, layout_of_row, spaced
 from .rows import parse_rows
 
 Columns = Mapping[str, str] | Sequence[str] | None
 _HEAD_LINES = 1000
 _GREATEST_MEDIAN_KA, _LEAST_GREATEST_KA = 1000.0, 0.5  # beyond these, the unit is wrong
 _MANY = 10  # strokes, among which one has a fraction of a second
+_CLOCK = re.compile(r"\d+:\d\d:[\d.]+")
 _STARTS_A_ROW = re.compile(r"\W*\d[\d\W]{12}")
 
 
 def _holds_cells(line: str) -> bool:
-    return bool(line.strip(DELIMITERS + '"')) and not COMMENT.match(line)
+    return bool(line.strip(DELIMITERS + '"')) and not (COMMENT.match(line) or line[:3] == "```")
 
 
 def _named_by_the_user(file: Path, lines: list[str], names: list[str]) -> tuple[Layout, int]:
@@ -41,7 +42,7 @@ def _named_by_the_user(file: Path, lines: list[str], names: list[str]) -> tuple[
         for delimiter in DELIMITERS if _holds_cells(line) else ():
             cells = split_line(line, delimiter)
             if len(cells) == len(names) and sum(map(is_value, cells)) > 1:
-                if any(map(_STARTS_A_ROW.match, lines[:k])):
+                if any(_is_row(above, line) for above in lines[:k]):
                     break
                 rows = [split_line(row, delimiter) for row in lines[k:] if _holds_cells(row)]
                 return layout_of_table(file, names, delimiter, rows, {}), k
@@ -75,6 +76,13 @@ def _find_layout(file: Path, lines: list[str], columns: Columns) -> tuple[Layout
             cells = split_line(line, delimiter)
             known = None if renamed else layout_of_row(line)
             if headers and (len(cells) == len(headers) or not known):
+                if k == last_header + 1 and (stated := with_units(headers, cells)):
+                    renamed = {
+                        role: dict(zip(headers, stated, strict=True)).get(name, name)
+                        for role, name in renamed.items()
+                    }
+                    headers, last_header = stated, k
+                    continue
                 if not any(map(is_value, cells)) and not _STARTS_A_ROW.match(line):
                     continue
                 rows = [split_line(row, delimiter) for row in lines[k:] if _holds_cells(row)]
@@ -82,7 +90,7 @@ def _find_layout(file: Path, lines: list[str], columns: Columns) -> tuple[Layout
                 return layout_of_table(file, headers, delimiter, rows, renamed), last_header + 1
             if known:
                 _check_against_header(file, known, headers)
-                return known, next(j for j in range(k + 1) if j == k or _is_row(lines[j]))
+                return known, next(j for j in range(k + 1) if j == k or _is_row(lines[j], line))
     if headers:
         raise InputError(f"{file} has a header but no strokes. Check the request that made it.")
     first = next((line.strip() for line in lines if _holds_cells(line)), "")
@@ -93,9 +101,14 @@ def _find_layout(file: Path, lines: list[str], columns: Columns) -> tuple[Layout
     )
 
 
-def _is_row(line: str) -> bool:
+def _is_row(line: str, good: str) -> bool:
     """Whether a line above the first good row is a damaged one, unlike a title."""
-    return bool(_STARTS_A_ROW.match(line)) and not COMMENT.match(line)
+    numbers, usual = (
+        [is_value(cell) for cell in spaced(_CLOCK.sub("clock", text)).split()]
+        for text in (line, good)
+    )
+    alike = sum(numbers) >= max(sum(usual) - 1, 2) and numbers[-3:] == usual[-3:]
+    return _holds_cells(line) and (alike or bool(_STARTS_A_ROW.match(line)))
 
 
 def _with_current_unit(file: Path, layout: Layout, given: str | None) -> Layout:
