@@ -1,5 +1,6 @@
 """Which of a network's strokes made an elve, and how sure that is (docs/networks.md)."""
 
+import contextlib
 import enum
 import math
 from datetime import datetime
@@ -115,16 +116,13 @@ def _position(observer: Any) -> tuple[float, float, float]:
 
 
 def _stamp(time: Any) -> np.datetime64:
-    """In UTC. A bare number is refused, since nothing says what it counts."""
-    value = np.asarray(time).reshape(-1)[0] if np.size(time) == 1 else None
-    try:
-        stamp = (
-            pd.Timestamp(str(value)) if isinstance(value, np.datetime64 | datetime | str) else None
-        )
-        if stamp is not None and stamp is not pd.NaT:
-            return np.datetime64(stamp.as_unit("ns").value, "ns")
-    except ValueError:
-        pass
+    """In UTC. Only ISO's form is taken: a bare number does not say what it counts."""
+    value = np.ravel(time)[0] if np.size(time) == 1 else None
+    if isinstance(value, np.datetime64 | datetime | str):
+        with contextlib.suppress(ValueError):
+            stamp = pd.to_datetime(str(value), format="ISO8601", utc=True)
+            if stamp is not pd.NaT:
+                return np.datetime64(stamp.as_unit("ns").value, "ns")
     raise InputError(f"The pulse's time is {time!r}. Give one numpy.datetime64, in UTC.")
 
 
