@@ -56,9 +56,10 @@ def cpu_seconds(function):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_five_million_rows(timed, report, tmp_path, layout):
     small, large = (write(tmp_path / f"{n}.txt", layout, n) for n in (ROWS // 10, ROWS))
-    tenth = min(cpu_seconds(lambda: ek.read_strokes(small)) for _ in range(2))
-    spent = []
+    ek.read_strokes(small)
+    tenths, spent = [cpu_seconds(lambda: ek.read_strokes(small)) for _ in range(3)], []
     timed(lambda: spent.append(cpu_seconds(lambda: ek.read_strokes(large))), 1, False)
+    tenth = np.mean(tenths + [cpu_seconds(lambda: ek.read_strokes(small)) for _ in range(3)])
     bare = cpu_seconds(lambda: pd.read_csv(small, sep=LAYOUTS[layout][2]))
     memory = peak_memory(f"assert ek.read_strokes({str(large)!r}).sizes['stroke'] == {ROWS}")
     large.unlink()

@@ -65,7 +65,8 @@ def test_the_iss(reference):
     orbit = read_orbit(reference / "networks/iss_2019-02-23.tle")
     with pytest.warns(ek.ElveWarning, match="stale at 1 of 1 times, by up to 3.1 days"):
         found = orbit.at(np.datetime64("2019-02-26T15:11:06"))
-    assert found[:2] == pytest.approx((-1.13, 166.06), abs=0.01)
+    # The reference gives its time in whole seconds, and the ISS flies 0.03° in half of one.
+    assert found[:2] == pytest.approx((-1.13, 166.06), abs=0.03)
     assert found.altitude_km == pytest.approx(407, abs=0.5)
 
 

@@ -204,6 +204,9 @@ def test_what_would_be_a_guess_is_refused(read, content, options, message):
 
 
 def test_warnings(read):
+    with pytest.warns(ek.ElveWarning, match="such as -9999, look like marks"):
+        strokes = read(row("GLD360", i=-9999) + row("GLD360"))
+    np.testing.assert_array_equal(strokes.peak_current_ka, [np.nan, -131.5])
     with pytest.warns(ek.ElveWarning, match="rounded"):
         read(TABLE + "2020-06-13 23:04:05.1,1,2,30\n" * 10)
     with pytest.warns(ek.ElveWarning, match="If 'Imax_kA' is the peak current"):

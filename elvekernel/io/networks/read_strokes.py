@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..._core.checks import one_of, within_memory
+from ..._core.fill_values import is_fill
 from ..._core.inputs import marked
 from ..._core.labels import provenance, units_in_name
 from ...errors import ElveWarning, InputError
@@ -26,6 +27,7 @@ from .rows import parse_rows
 Columns = Mapping[str, str] | Sequence[str] | None
 _HEAD_LINES = 1000
 _GREATEST_MEDIAN_KA, _LEAST_GREATEST_KA = 1000.0, 0.5  # beyond these, the unit is wrong
+_FILLS_KA = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -32768, 9999, 99999)
 _MANY = 10  # strokes, among which one has a fraction of a second
 _CLOCK = re.compile(r"\d+:\d\d:[\d.]+")
 _STARTS_A_ROW = re.compile(r"\W*\d[\d\W]{12}")
@@ -200,6 +202,20 @@ def _in_order(file: Path, found: dict[str, NDArray[Any]]) -> dict[str, NDArray[A
     return {names.get(name, name): values for name, values in found.items()}
 
 
+def _blank_fill_values(file: Path, layout: Layout, currents: NDArray[np.floating]) -> None:
+    """Taken for a current, a mark for a missing one would be the strongest stroke of the file."""
+    fills = is_fill(currents)
+    if layout.current_unit == "kA":
+        fills |= np.isin(currents, _FILLS_KA)
+    if fills.any():
+        message = (
+            f"{fills.sum()} currents in {file}, such as {currents[fills][0]:g}, look like marks "
+            "for a missing value. They are read as NaN."
+        )
+        warnings.warn(message, ElveWarning, stacklevel=3)
+        currents[fills] = np.nan
+
+
 def _check_plausible(file: Path, layout: Layout, found: Mapping[str, NDArray[Any]]) -> None:
     currents = np.abs(found["peak_current_ka"])
     currents = currents[currents > 0]
@@ -256,6 +272,7 @@ def read_strokes(
     found = _columns(file, layout, skipped)
     if UNORDERED[0] in found:
         found = _in_order(file, found)
+    _blank_fill_values(file, layout, found["peak_current_ka"])
     _check_plausible(file, layout, found)
     found["longitude_deg"][found["longitude_deg"] > 180] -= 360
 
