@@ -44,6 +44,7 @@ from .optics.spectrum import spectrum as spectrum
 from .optics.transmittance import transmittance as transmittance
 from .photometers import Photometer as Photometer
 from .plot.accuracy import plot_accuracy as plot_accuracy
+from .plot.catalogues import plot_catalogue as plot_catalogue
 from .plot.events import plot_event as plot_event
 from .plot.fields import plot_field as plot_field
 from .plot.fits import plot_fit as plot_fit

@@ -115,6 +115,10 @@ VALUES = {
     "end": 2e-5,
     "output": "output.nc",
     "example name": "elve",
+    "events": lambda: written(
+        "events.csv", f"file,offset_km,observer_altitude_km\n{EXAMPLES}/example_elve.csv,80,410"
+    ),
+    "catalogue": lambda: result_of("analyse_events"),
     "sweep offset_km": [40.0, 80.0],
     "plot_stroke fit": lambda: result_of("fit_stroke"),
     "save path": "saved.nc",

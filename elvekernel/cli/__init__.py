@@ -6,7 +6,18 @@ import sys
 import click
 
 from .._version import __version__
-from . import accuracy, current, examples, field, invert, observe, photometers, simulate, sweep
+from . import (
+    accuracy,
+    current,
+    events,
+    examples,
+    field,
+    invert,
+    observe,
+    photometers,
+    simulate,
+    sweep,
+)
 from . import compile as compiling
 from .console import Program
 
@@ -29,6 +40,7 @@ for _module in (
     field,
     simulate,
     current,
+    events,
     sweep,
     accuracy,
     photometers,

@@ -4,7 +4,7 @@ import glob
 import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -138,7 +138,8 @@ def _rows(file: Path, fit: Any, columns: Sequence[str]) -> list[dict[str, Any]]:
     return rows
 
 
-def _write_summary(path: Path, rows: list[dict[str, Any]]) -> None:
+def write_summary(path: Path, columns: Mapping[str, Any], notes: Mapping[str, Any]) -> None:
+    """As CSV that a spreadsheet can safely open."""
     from ..io.tables import write_table
 
     def cell(value: Any) -> Any:
@@ -150,8 +151,7 @@ def _write_summary(path: Path, rows: list[dict[str, Any]]) -> None:
 
     if path.suffix.lower() in _BINARY_SUFFIXES:
         note(f"Warning: {path} is written as CSV, not as {path.suffix}. End its name in .csv.")
-    names = dict.fromkeys(name for row in rows for name in row)
-    write_table(path, {cell(k): [cell(row.get(k, "")) for row in rows] for k in names}, {})
+    write_table(path, {cell(k): list(map(cell, cells)) for k, cells in columns.items()}, notes)
 
 
 class _BadOption(InputError):
@@ -326,6 +326,7 @@ def run(
             rows = _fit_many(fitter, list(zip(files, outputs, plots, strict=True)), progress)
             _print_many(rows)
         if summary:
-            _write_summary(summary, rows)
+            names = dict.fromkeys(name for row in rows for name in row)
+            write_summary(summary, {k: [row.get(k, "") for row in rows] for k in names}, {})
     if failed := sum("error" in row for row in rows):
         raise InputError(f"{failed} of {len(files)} files gave no fit; the reasons are above.")

@@ -17,7 +17,8 @@ _CONNECTION_SECONDS = 10  # a scheduler that is running answers well within this
 
 
 @contextmanager
-def _client(address: str | None) -> Iterator[Any]:
+def cluster_client(address: str | None) -> Iterator[Any]:
+    """For --scheduler; None without it."""
     from ..errors import InputError
 
     if address is None:
@@ -125,7 +126,7 @@ def command(
     elif levels or any(picture.values()):
         note("Warning: the options --plot-* have no effect without --plot.")
     try:
-        with _client(scheduler) as client, compile_notice():
+        with cluster_client(scheduler) as client, compile_notice():
             grid = sweep(**settings, client=client, dry_run=dry_run)
     except KeyboardInterrupt:
         if settings.get("store"):

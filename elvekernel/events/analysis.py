@@ -147,6 +147,8 @@ class Analysis:
             row["time_origin"] = stated.get("time_origin", seen.origin)
             raise _no_pulse(seen, rise_s)
         row |= _times(seen, rise_s, stated)
+        if fitter.waveforms:
+            row |= seen.around(rise_s, fitter.channel)
 
         place = {name: stated[name] for name in GEOMETRY if name in stated}
         geometry = self.placer.geometry(place, seen.signal.attrs, row)

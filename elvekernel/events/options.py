@@ -13,6 +13,7 @@ from .._core.units import unit_of
 from ..catalogue import resolve
 from ..conversion import SIGNAL_BASES
 from ..electrodynamics.atmosphere import Atmosphere
+from ..electrodynamics.library import is_default
 from ..electrodynamics.medium import describe
 from ..electrodynamics.stroke import Stroke
 from ..errors import ElveWarning, InputError
@@ -60,10 +61,13 @@ def _fixed(priors: Any, stroke: Any, atmosphere: Any) -> _Assumed:
         raise InputError(
             "stroke or atmosphere is of another type. Give a Stroke and an Atmosphere."
         )
-    given = {"stroke": stroke, "atmosphere": atmosphere}
-    details = describe(stroke or Stroke(1), "stroke_") | describe(atmosphere or Atmosphere())
+    given: dict[str, Any] = {
+        "stroke": stroke or Stroke(1),
+        "atmosphere": atmosphere or Atmosphere(),
+    }
+    details = describe(given["stroke"], "stroke_") | describe(given["atmosphere"])
     del details["stroke_peak_current_ka"]
-    keywords = {name: value for name, value in given.items() if value is not None}
+    keywords = {} if is_default(**given) else given
     return _Assumed(keywords, {"interval": _NOISE_ALONE, **details})
 
 

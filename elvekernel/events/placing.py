@@ -148,7 +148,9 @@ class Placer:
             raise InputError(f"The observer needs {' and '.join(OBSERVER[:2])}. Fill both cells.")
         sources = {"table": dict(place), "file": {k: attrs[k] for k in OBSERVER if k in attrs}}
         if self.orbit and not np.isnat(row["pulse_time"]):
-            *below, _, age = (float(v[0]) for v in self.orbit.at(np.array([row["pulse_time"]])))
+            *below, _, age = (
+                float(v[0]) for v in self.orbit.at(np.array([row["pulse_time"]]), warn=False)
+            )
             sources["orbit"] = (
                 {} if math.isnan(below[0]) else dict(zip(OBSERVER, below, strict=True))
             )

@@ -10,7 +10,9 @@ import xarray as xr
 
 from .._core.labels import Cases
 from .._core.remarks import warn
+from .._core.units import FLUX
 from .._identity import TRUSTED
+from ..conversion import conversion_factor
 from ..errors import ElveWarning, InputError
 from ..inverse.recordings.clock import origin_of
 from ..inverse.recordings.counts import Recording, Records, checked_signal, record
@@ -24,6 +26,7 @@ from ..photometers import Photometer
 from ..status import Status
 
 NO_DATE = np.datetime64("NaT", "ns")
+_SHOWN_S = 1e-3
 _UNKNOWN = np.full(1, math.nan)
 
 
@@ -55,6 +58,13 @@ class Observed(NamedTuple):
         if isinstance(pulse, Status):
             return pulse
         return self.data.start + (pulse.start + pulse.rise) * self.data.interval
+
+    def around(self, time_s: float, channel: Photometer) -> dict[str, Any]:
+        """The samples near a time, as photon flux, for an event that may get no fit."""
+        near = np.abs(self.data.time - time_s) < _SHOWN_S
+        values = self.data.in_units(self.data.counts[:, self.data.ticks[near]])[0]
+        flux = values * conversion_factor(self.data.units, FLUX, channel)
+        return {"sample_time_s": self.data.time[near], "observed": flux}
 
 
 class Reader(NamedTuple):

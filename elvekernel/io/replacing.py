@@ -21,6 +21,7 @@ class Kind(Enum):
     FOREIGN = "a recording or other data, and no command's result"
     SIGNAL = "a simulated recording"
     SUMMARY = "a summary of fits"
+    CATALOGUE = "a catalogue of events"
     FIT = "a fit"
     FIELD = "a reduced field"
     RESULT = "a simulation, a sweep or another result"
@@ -32,6 +33,8 @@ def _kind_of_netcdf(file: Path) -> Kind:
             return Kind.FOREIGN
         if "sweep_digest" in dataset.attrs:
             return Kind.RESULT
+        if "stroke_from" in dataset:
+            return Kind.CATALOGUE
         if "signal" in dataset:
             attrs = dataset["signal"].attrs
             return Kind.SIGNAL if "emitter" in attrs and "input_file" not in attrs else Kind.FOREIGN

@@ -63,6 +63,24 @@ def label_samples(signal: Any, residuals: Any, fit: xr.Dataset) -> None:
     signal.figure.suptitle(plain(", ".join(filter(None, title))))
 
 
+def draw_source(source: Any, seen: Any, cases: list[xr.Dataset]) -> None:
+    """Each case's source with its band, and below it how much of the ring is seen."""
+    time, top = 1e6 * cases[0].emission_time.values, 0.0
+    for k, case in enumerate(cases):
+        rate, std = case.source.values, case.source_std.values
+        source.plot(time, rate, color=f"C{k}", linewidth=1.3)
+        source.fill_between(time, rate - std, rate + std, color=f"C{k}", alpha=0.2, linewidth=0)
+        seen.plot(time, case.visible_fraction, color=f"C{k}", linewidth=1.3)
+        visible = np.nan_to_num(case.visible_fraction.values)
+        top = max(top, np.nanmax((rate + std)[visible > _WELL_SEEN * visible.max()], initial=0.0))
+    if top > 0:  # barely seen cells have bands that would dwarf the rest
+        source.set_ylim(-0.15 * top, 1.15 * top)
+    source.axhline(0, color="0.7", linewidth=0.6, zorder=0)
+    source.set_ylabel(axis_label("source ± 1σ", cases[0].source))
+    source.tick_params(labelbottom=False)
+    seen.set(xlabel="time from the ring's birth (µs)", ylabel="visible", ylim=(0, 1.1))
+
+
 def plot_fit(fit: xr.Dataset, path: PathLike | None = None) -> "Figure":
     """Draw the data, the fit, the residuals, and the source with its ±1σ band.
 
@@ -81,24 +99,12 @@ def plot_fit(fit: xr.Dataset, path: PathLike | None = None) -> "Figure":
     require(fit, ("source", "source_std", "observed", "fitted", "status"), "invert")
     figure = new_figure(10.5, 4.8)
     (signal, source), (residuals, seen) = figure.subplots(2, 2, height_ratios=[3, 1])
-    time, top = 1e6 * fit.emission_time.values, 0.0
-    shared = is_one_recording(fit)
-    for k, (label, case) in enumerate(each_case(fit, fit.status.dims)):
+    shared, cases = is_one_recording(fit), list(each_case(fit, fit.status.dims))
+    for k, (label, case) in enumerate(cases):
         draw_samples(signal, residuals, case, f"C{k}", label, shared=shared)
-        rate, std = case.source.values, case.source_std.values
-        source.plot(time, rate, color=f"C{k}", linewidth=1.3)
-        source.fill_between(time, rate - std, rate + std, color=f"C{k}", alpha=0.2, linewidth=0)
-        seen.plot(time, case.visible_fraction, color=f"C{k}", linewidth=1.3)
-        visible = np.nan_to_num(case.visible_fraction.values)
-        top = max(top, np.nanmax((rate + std)[visible > _WELL_SEEN * visible.max()], initial=0.0))
     label_samples(signal, residuals, fit)
-    if top > 0:  # barely seen cells have bands that would dwarf the rest
-        source.set_ylim(-0.15 * top, 1.15 * top)
     seen.sharex(source)
-    source.axhline(0, color="0.7", linewidth=0.6, zorder=0)
-    source.set_ylabel(axis_label("source ± 1σ", fit.source))
-    source.tick_params(labelbottom=False)
-    seen.set(xlabel="time from the ring's birth (µs)", ylabel="visible", ylim=(0, 1.1))
+    draw_source(source, seen, [case for _, case in cases])
     return finish(figure, path)
 
 
