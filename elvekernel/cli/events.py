@@ -210,7 +210,7 @@ def command(events: Path, scheduler: str | None, **options: Any) -> None:
     warnings.simplefilter("ignore", FitWarning)  # the table has the statuses
     try:
         with cluster_client(scheduler) as client, compile_notice():
-            catalogue = analyse_events(table, **settings, client=client)  # type: ignore[arg-type]
+            catalogue = analyse_events(table, **settings, client=client)
     except KeyboardInterrupt:
         note("Stopped. The same command resumes." if store else "Stopped. To resume, give -o.")
         raise

@@ -193,7 +193,7 @@ def analyse_events(
     plan, team = make_plan(table, call), Workers.chosen(workers, client)
     fitter = plan.analysis.fitter
     catalogue = Catalogue(table, plan.columns, fitter.settings.cells if waveforms else None)
-    settings = digest_of(*itertools.chain(*plan.attrs.items()), fitter.channel)
+    settings = digest_of(*itertools.chain(*plan.attrs.items()), plan.analysis.reader)
     with nullcontext() if store is None else open_store(store, settings) as kept:
         _fill(catalogue, plan, kept, team, progress)
     result = catalogue.dataset(plan.attrs)

@@ -21,7 +21,7 @@ from .columns import Failure, Row
 from .fitting import Fitter
 from .placing import Placer
 from .recording import NO_DATE, Observed, Reader, after
-from .table import GEOMETRY, Event
+from .table import GEOMETRY, STROKE, Event
 
 _REASONS = {
     Status.POOR_FIT: "is poor. Check the geometry, and whether the pulse is one elve",
@@ -30,6 +30,11 @@ _REASONS = {
     Status.TOO_FEW_SAMPLES: "has fewer than 4 valid samples. Give a longer record",
     Status.OUT_OF_RANGE: "lies at an end of the simulated currents. Check the units and geometry",
     Status.ABSORBED: "is blinded by the air. Check the offset, or use a longer wavelength",
+}
+_IN_PLACE_OF = {  # a row's cell, and the defaults that would contradict it
+    "offset_km": STROKE,
+    STROKE[0]: ("offset_km",),
+    "heading_deg": ("azimuth_deg",),
 }
 _ROUNDINGS_S = (60.0, 1.0, 0.1, 0.01)  # a table's time that is a multiple may have been cut to it
 
@@ -131,7 +136,9 @@ class Analysis:
     def _analyse(self, event: Event, row: Row) -> None:
         if event.fault:
             raise InputError(event.fault)
-        stated, fitter = {**self.defaults, **event.stated}, self.fitter
+        replaced = {name for own in event.stated for name in _IN_PLACE_OF.get(own, ())}
+        stated = {k: v for k, v in self.defaults.items() if k not in replaced} | event.stated
+        fitter = self.fitter
         pulses = fitter.settings.pulses
         if "pulse" in stated:
             pulses = pulses._replace(pulse=whole_number("pulse", stated["pulse"], 0, 10**9))

@@ -120,7 +120,9 @@ class Catalogue:
         }
         for name in _USED & set(table.keywords):  # an event that fails keeps what the table says
             self.arrays[name][:] = table.keywords[name]
-        self.curves = {name: np.empty((size, 0), np.float32) for name in WAVEFORMS if cells}
+        self.curves: dict[str, NDArray[Any]] = {
+            name: np.empty((size, 0), np.float32) for name in WAVEFORMS if cells
+        }
         if cells:
             self.curves["sample_time_s"] = np.empty((size, 0))
             self._widen("emission_time", cells.size)

@@ -22,7 +22,8 @@ _KEPT = ("time", "latitude_deg", "longitude_deg", "peak_current_ka", "in_cloud")
 _MOST_RIVALS = 10  # that are listed
 _SAME_STORM_KM = 30.0  # a table's stroke and a network's may lie this far apart
 _SAME_STROKE_KM = 0.02  # and this far, if one was copied from the other
-_SAME_OBSERVER_KM = 50.0  # 7 s of a low orbit
+_SAME_OBSERVER_KM = 50.0  # and two statements of the observer this far
+_GROUND_SPEED_KM_S = 7.0
 _SAME_OFFSET_KM, _SAME_OFFSET_SHARE = 2.0, 0.01  # allows for rounding, and for an ellipsoid
 
 
@@ -50,7 +51,8 @@ class Network:
 
     def place(self, stroke: int) -> tuple[float, float]:
         """Its latitude and longitude."""
-        return tuple(float(self.columns[name][stroke]) for name in _KEPT[1:3])  # type: ignore[return-value]
+        latitude, longitude = (float(self.columns[name][stroke]) for name in _KEPT[1:3])
+        return latitude, longitude
 
     def current_ka(self, stroke: int) -> float:
         """Signed. Some networks write zero for an unknown one."""
@@ -170,6 +172,11 @@ class Placer:
         if "orbit" in used:
             row["orbit_age_days"] = age
             row["flags"] |= Flag.STALE_ORBIT if age > STALE_DAYS else 0
+            if (rounding := row["time_rounding_s"]) >= 1:
+                _remark(
+                    f"The table's time seems rounded to {rounding:g} s, in which a low orbit "
+                    f"covers {_GROUND_SPEED_KM_S * rounding:.0f} km. Give more digits."
+                )
 
     def _match(self, network: Network, place: Mapping[str, Any], row: Row) -> Match:
         return network.index.match(
@@ -205,7 +212,9 @@ class Placer:
         row |= {name: place[name] for name in STROKE} | {"stroke_from": "network"}
         if match.verdict is Verdict.AMBIGUOUS:
             row["flags"] |= Flag.AMBIGUOUS_STROKE
-            row["reason"] = f"The match is ambiguous: {match.reason}."
+            row["reason"] = (
+                f"The match is wrong with a probability of {match.chance:.1%}: {match.reason}."
+            )
 
     def _compare(self, network: Network, place: Mapping[str, Any], row: Row) -> None:
         """Find the table's stroke in the network's file, for its current."""

@@ -35,9 +35,11 @@ GEOMETRY = (*RANGES, *STROKE, *OBSERVER[:2], "heading_deg", "earth")
 DATES = ("time", "time_origin")
 _TEXTS = ("file", "earth", *DATES)
 KEYWORDS = ("file", *GEOMETRY, *DATES, "pulse", "offset_error_km", "network_current_ka")
-_BY_WORDS = {tuple(words(name)): name for name in KEYWORDS}
+_BY_WORDS = {tuple(words(name)): name for name in KEYWORDS} | {("time", "utc"): "time"}
 _ALIKE = 0.88  # a header this close to a keyword is probably a slip
-_NO_RECORDING = re.compile(r"(?i)\..*|readme.*|.*\.(png|jpe?g|pdf|svg|eps|md|toml|tle|py|resume)")
+_NO_RECORDING = re.compile(
+    r"(?i)\..*|readme.*|.*-journal|.*\.(png|jpe?g|pdf|svg|eps|md|toml|tle|py|resume)"
+)
 _LEADING_ZERO = re.compile(r"0\d|\d{16}")  # such numbers are names, which a float would change
 
 

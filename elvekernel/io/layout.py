@@ -99,6 +99,14 @@ def _typical(lines: list[str], delimiter: str) -> tuple[float, tuple[bool, ...]]
     return share * len(rows) * (1.0 if sum(numeric) > 1 else 0.45), numeric
 
 
+def _scores(lines: list[str], delimiters: str) -> dict[str, tuple[float, tuple[bool, ...]]]:
+    """`_typical` of each. Those that the lines lack all leave them whole, so one is tried."""
+    text = "".join(lines)
+    absent = [d for d in delimiters if d not in text and not (d == SPACES and "\t" in text)]
+    tried = {d: _typical(lines, d) for d in delimiters if d not in absent[1:]}
+    return {d: tried[absent[0] if d in absent else d] for d in delimiters}
+
+
 def _is_data(cells: list[str], numeric: tuple[bool, ...]) -> bool:
     wanted = [cell for cell, holds in zip(cells, numeric, strict=False) if holds]
     known = [cell for cell in wanted if cell not in MISSING]
@@ -210,7 +218,7 @@ def sniff(name: object, lines: list[str], delimiter: str | None) -> Layout:
     sample = [line for _, line in content[-40:]]
     if any(len(line) > 30 * _MOST_COLUMNS for line in sample):
         raise InputError(f"{name} has more than {_MOST_COLUMNS} columns. Put the samples in rows.")
-    scores = {d: _typical(sample, d) for d in ([delimiter] if delimiter else "\t;|, ")}
+    scores = _scores(sample, delimiter or "\t;|, ")
     delimiter = max(scores, key=lambda d: scores[d][0] if len(scores[d][1]) > 1 else 0.0)
     if len(scores) > 1 and scores[delimiter][0] < scores[";"][0]:
         delimiter = ";"  # one column

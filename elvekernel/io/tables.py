@@ -3,7 +3,8 @@
 import io
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from .text import existing_file, read_utf8
 from .versions import check_format
 
 _HEAD_BYTES, _HEAD_LINES = 2**20, 1000
+_WHOLE_BYTES = 2**22
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
 _SPREADSHEET_ERROR = re.compile(rb"#(?:N/A|NV|DIV/0!|VALUE!|NUM!)")
 
@@ -65,6 +67,20 @@ def _check_short_rows(file: Path, body: bytes, layout: Layout) -> None:
             )
 
 
+@contextmanager
+def _parsing_in_parts(size: int) -> Iterator[bool]:
+    """Whether pandas is to save memory, in which case it may warn of mixed columns.
+
+    Small files do without, since silencing a warning disturbs those of other threads.
+    """
+    if size <= _WHOLE_BYTES:
+        yield False
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        yield True
+
+
 def _parse(file: Path, text: bytes, delimiter: str | None, decimal: str | None) -> Table:
     if b"#" in text:
         text = _SPREADSHEET_ERROR.sub(b"nan", text)
@@ -85,8 +101,7 @@ def _parse(file: Path, text: bytes, delimiter: str | None, decimal: str | None) 
     # Semicolons go with decimal commas, so there "1.234" alone does not show what the point is.
     unsure = decimal is None and layout.delimiter == ";"
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        with _parsing_in_parts(len(body)) as in_parts:
             frame = pd.read_csv(
                 io.BytesIO(body),
                 sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter,
@@ -98,6 +113,7 @@ def _parse(file: Path, text: bytes, delimiter: str | None, decimal: str | None) 
                 dtype=str if unsure else None,
                 na_values=MISSING,
                 keep_default_na=False,
+                low_memory=in_parts,
             )
             if decimal == "," and any(kind == np.dtype(object) for kind in frame.dtypes):
                 frame = frame.map(

@@ -59,14 +59,13 @@ def _currents(catalogue: xr.Dataset) -> "Figure":
         if (members := members & drawn).any():
             for end, width in (("95", 0.1 * size), ("", 0.3 * size)):
                 if f"peak_current_low{end}_ka" in catalogue:
-                    ends = (
-                        catalogue[f"peak_current_{s}{end}_ka"][members] for s in ("low", "high")
-                    )
-                    axes.vlines(across[members], *ends, style["color"], linewidth=width, alpha=0.6)
+                    low, high = (catalogue[f"peak_current_{s}{end}_ka"] for s in ("low", "high"))
+                    bars = across[members], low[members], high[members]
+                    axes.vlines(*bars, color=style["color"], linewidth=width, alpha=0.6)
             label = f"{name} ({members.sum()})"
             axes.plot(across[members], fitted[members], ls="", ms=size, label=label, **style)
     axes.set(xlabel="event", ylabel="fitted peak current (kA)")
-    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.locator_params("x", integer=True)
     if compared:
         axes.set(xscale="log", yscale="log", xlabel="network's peak current, unsigned (kA)")
         limits = axes.get_xlim() + axes.get_ylim()
@@ -78,10 +77,10 @@ def _currents(catalogue: xr.Dataset) -> "Figure":
     if drawn.any():
         axes.legend(fontsize="small", frameon=False)
     varied = "peak_current_low95_ka" in catalogue
-    bars = "68% and 95%, with the assumptions" if varied else "68%, of the noise alone"
+    meaning = "68% and 95%, with the assumptions" if varied else "68%, of the noise alone"
     name = plain(catalogue.attrs.get("photometer", ""))
     axes.set_title(
-        f"{name}: {drawn.sum()} of {fitted.size} events\nbars: {bars}", fontsize="medium"
+        f"{name}: {drawn.sum()} of {fitted.size} events\nbars: {meaning}", fontsize="medium"
     )
     return figure
 
@@ -110,7 +109,9 @@ def _event(case: xr.Dataset) -> "Figure":
         label = f"fitted {name}, χ² = {float(case[f'{name}_chi2_reduced']):.2f}"
         signal.plot(time, case.fitted, color="C0", linewidth=1.3, label=label)
         if np.isfinite(case.fitted_lightning).any():
-            signal.plot(time, case.fitted_lightning, "C1--", linewidth=1.0, label="its lightning")
+            signal.plot(
+                time, case.fitted_lightning, "C1--", linewidth=1.0, label="of which lightning"
+            )
         signal.legend(fontsize="small", frameon=False)
     signal.set_ylabel(axis_label("signal", case.observed))
     residuals.plot(time, case.residual, ".", color="C0", markersize=3)
