@@ -213,6 +213,12 @@ def test_warnings(read):
         read(f"time,lat,lon,Imax_kA\n{TIME},1,2,30")
 
 
+def test_a_file_past_the_size_limit_is_refused(read, monkeypatch):
+    monkeypatch.setenv("ELVEKERNEL_MAX_GIB", "1e-6")
+    with pytest.raises(ek.InputError, match="too large"):
+        read(row("GLD360") * 100)
+
+
 def test_blocks_join_and_count_their_lines(read, monkeypatch):
     rows = [row("ENTLN", 10**18 + 7 * k, i=k + 1.0) for k in range(60)]
     joined = "".join([HEADERS["ENTLN"], *rows[:30], HEADERS["ENTLN"], "# more\n", *rows[30:]])

@@ -41,9 +41,8 @@ _UALF_QUALITY = _names(
 _UALF_UNITS = {"rise_time_us": "us", "peak_to_zero_us": "us", "rate_of_rise": "kA us-1"}
 _UALF_UNITS |= {"altitude_m": "m", "altitude_error_m": "m"}
 _UALF_0 = ("", *CALENDAR, "nanosecond", *PLACE, "peak_current_ka", "multiplicity")
-_UALF_2 = ("", "network", *CALENDAR, "nanosecond", *PLACE) + _names(
-    "altitude_m altitude_error_m peak_current_ka vhf_range multiplicity cloud_pulses"
-)
+_UALF_2_STROKE = "altitude_m altitude_error_m peak_current_ka vhf_range multiplicity cloud_pulses"
+_UALF_2 = ("", "network", *CALENDAR, "nanosecond", *PLACE, *_names(_UALF_2_STROKE))
 _GLD360 = ("date", *CLOCK, *PLACE, "peak_current_ka", "current_unit")
 _NLDN = _GLD360 + _names(
     "multiplicity semi_major_km semi_minor_km axis_ratio ellipse_angle_deg chi_squared sensors "

@@ -1,6 +1,7 @@
 """A lightning network's file as a Dataset, read a block at a time (docs/networks.md)."""
 
 import re
+import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -171,6 +172,11 @@ def _blocks(file: Path, layout: Layout, skipped: int) -> Iterator[dict[str, NDAr
         line += block.count("\n")
 
 
+def _bytes_a_row(values: NDArray[Any]) -> float:
+    texts = set(values) if values.dtype == object else ()
+    return values.itemsize + sum(map(sys.getsizeof, texts)) / values.size
+
+
 def _columns(file: Path, layout: Layout, skipped: int) -> dict[str, NDArray[Any]]:
     """The lines are counted first, so that the result is the only large thing in memory."""
     most = 1 + sum(block.count("\n") for block in text_blocks(file))
@@ -178,7 +184,7 @@ def _columns(file: Path, layout: Layout, skipped: int) -> dict[str, NDArray[Any]
     filled = 0
     for part in filter(None, _blocks(file, layout, skipped)):
         if not whole:
-            row_bytes = sum(values.itemsize for values in part.values())
+            row_bytes = sum(map(_bytes_a_row, part.values()))
             within_memory(f"Reading {file}", most * row_bytes / 8, "Split the file")
             whole = {name: np.empty(most, values.dtype) for name, values in part.items()}
         if (end := filled + part["time"].size) > most:
@@ -280,8 +286,8 @@ def read_strokes(
         stated = {"units": layout.units[name]} if name in layout.units else units_in_name(name)
         return stated or ({"units": "1"} if layout.spaced and name != "time" else {})
 
-    strokes = xr.Dataset(
-        {name: ("stroke", values, attributes(name)) for name, values in found.items()},
+    strokes = xr.Dataset(  # without fastpath, xarray copies a column of texts several times
+        {n: xr.Variable("stroke", v, attributes(n), fastpath=True) for n, v in found.items()},
         attrs=provenance(layout=layout.name, classifies_in_cloud="in_cloud" in layout.columns),
     )
     return marked(strokes, {str(file.absolute())})
