@@ -36,7 +36,10 @@ def _head(text: bytes) -> list[str]:
 
 def _without_extras(body: bytes, header: bytes, layout: Layout) -> bytes:
     """Blank the lines that hold no sample: comments, repeated headers and a closing remark."""
-    if any(b"\n" + mark in body for mark in (b"%", b"!", b"//", b" #", b'"#')):
+    marks = b"%", b"!", b"//", b" #", b'"#'
+    if any(
+        mark[-1:] in body and b"\n" + mark in body for mark in marks
+    ):  # one byte is found sooner
         body = re.sub(rb'(?m)^[ \t]*"?(?:#|%|!|//).*$', b"", body)
     if header.strip():
         body = body.replace(b"\n" + header + b"\n", b"\n\n")
