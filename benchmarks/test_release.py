@@ -26,6 +26,11 @@ def sweep(offsets, currents, **options):
     return lambda: ek.sweep(
         photometer="ASIM/UV", observer_altitude_km=410, offset_km=np.linspace(0, 300, offsets),
         peak_current_ka=np.geomspace(220, 100, currents), workers=1, **options)
+def one_by_one(rows):
+    def both(path, offset, altitude):
+        signal, place = ek.read_signal(path), ek.Geometry(offset, altitude, earth="sphere")
+        return [fit(signal, place, "ASIM/UV").sizes for fit in (ek.invert, ek.fit_stroke)]
+    return lambda: [both(*row) for row in rows]
 for line in sys.stdin:
     work = eval(line)
     start = time.process_time()

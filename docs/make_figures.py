@@ -5,6 +5,7 @@ The drawings are made here. The tutorials' pictures come from running the tutori
 
 import contextlib
 import re
+import runpy
 import shutil
 import tempfile
 from pathlib import Path
@@ -160,6 +161,8 @@ def run_tutorial(page: Path) -> None:
     """Run its Python blocks in an empty folder, and keep the pictures that the page shows."""
     text = page.read_text("utf-8")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for script, words in re.findall(r"^python (data/\S+) (.*)", text, re.M):
+            runpy.run_path(str(HERE.parent / script))["main"](words.split(), standalone_mode=False)
         exec("\n".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S)), {})
         for name in re.findall(r"\(\.\./figures/([\w.]+)\)", text):
             if name not in DRAWINGS:

@@ -36,6 +36,8 @@ def test_a_page(page, run, tmp_path):
         elif language == "toml":
             (tmp_path / "sweep.toml").write_text(code, "utf-8")
         else:
+            for script, words in re.findall(r"^python (data/\S+) (.*)", code, re.M):
+                runpy.run_path(str(ROOT / script))["main"](words.split(), standalone_mode=False)
             for line in re.findall(r"^elvekernel (.*)", code.replace("\\\n", " "), re.M):
                 run(*shlex.split(line, comments=True))
 

@@ -15,7 +15,7 @@ EVENTS = "events events.csv --photometer ASIM/UV --workers 1"
 
 @pytest.fixture(autouse=True)
 def table(tmp_path):
-    return write_events(tmp_path, 2)
+    return write_events(tmp_path, 2, currents=(150, 110))
 
 
 def test_it_writes_the_catalogue_and_reads_it_as_a_table(run, table):
@@ -24,7 +24,7 @@ def test_it_writes_the_catalogue_and_reads_it_as_a_table(run, table):
     assert "3 events: 2 ok, 1 bad_input" in said.stdout and "is not a file" in said.stderr
     catalogue, rows = ek.load("all.nc"), pd.read_csv("all.csv", comment="#")
     assert list(rows.status) == ["ok", "ok", "bad_input"] and rows.file[2] == "'=gone.csv"
-    np.testing.assert_allclose(rows.peak_current_ka, [150, 150, np.nan], rtol=0.02)
+    np.testing.assert_allclose(rows.peak_current_ka, [150, 110, np.nan], rtol=0.02)
     np.testing.assert_allclose(rows.photons, catalogue.photons)
     run("events all.csv --photometer ASIM/UV -o all.nc")
     np.testing.assert_array_equal(ek.load("all.nc").photons, catalogue.photons)

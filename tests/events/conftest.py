@@ -8,7 +8,7 @@ from tests.support.events import UV, write_events
 
 @pytest.fixture(scope="session")
 def four_events(tmp_path_factory):
-    return write_events(tmp_path_factory.mktemp("events"), 4, currents=(150, 220))
+    return write_events(tmp_path_factory.mktemp("events"), 4, currents=(150, 110))
 
 
 @pytest.fixture

@@ -105,7 +105,7 @@ def test_bad_events_get_a_reason_and_the_rest_go_on(table, catalogue, monkeypatc
 def test_the_photons_outlive_a_current_that_is_out_of_range(four_events):
     blind = ek.photometer(UV, transmittance=1e-3)
     with pytest.warns(ek.ElveWarning, match="out_of_range"):
-        row = ek.analyse_events([four_events.parent / "1.csv"], blind, **PLACE).isel(event=0)
+        row = ek.analyse_events([four_events.parent / "0.csv"], blind, **PLACE).isel(event=0)
     assert row.status == row.stroke_status == ek.Status.OUT_OF_RANGE
     assert row.peak_current_ka.isnull() and row.photons > 0
 
@@ -123,10 +123,10 @@ def test_a_row_chooses_its_pulse(tmp_path):
 
 def test_warnings_stay_with_their_event(table):
     file = table.parent / "2.csv"
-    file.write_text("# effective_area_m2: 3e-5\n" + file.read_text())
+    file.write_text("# transmittance: 0.5\n" + file.read_text())
     with pytest.warns(ek.ElveWarning, match="1 of 4 events have `remarks`, such as 2.csv"):
         result = ek.analyse_events(table, UV, workers=3)
-    assert ["effective_area_m2" in text for text in result.remarks.values] == [0, 0, 1, 0]
+    assert ["transmittance=0.5" in text for text in result.remarks.values] == [0, 0, 1, 0]
 
 
 def test_threads_and_a_cluster_give_the_same(four_events, catalogue):

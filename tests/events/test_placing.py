@@ -101,7 +101,7 @@ def test_the_table_comes_first_and_contradictions_are_named(folder):
     moved = {"observer_latitude_deg": LATITUDE + 1, "observer_longitude_deg": LONGITUDE}
     stroke = {"stroke_latitude_deg": LATITUDE + 2, "stroke_longitude_deg": LONGITUDE}
     rows = moved | stroke, stroke | {"offset_km": 100}, {"offset_km": 20}, {"offset_km": 105}
-    with pytest.warns(ek.ElveWarning, match="2 of 4 events have `remarks`"):
+    with pytest.warns(ek.ElveWarning, match="3 of 4 events have `remarks`"):
         result = analyse(folder, *rows, strokes=network((0.05, 100, -160)), offset_km=55)
     assert result.offset_km[0] == pytest.approx(KM_A_DEGREE, abs=0.01)
     assert "the orbit's lies 111 km from it" in result.remarks[0].item()

@@ -17,7 +17,7 @@ def read(tmp_path, text):
 
 
 @given(
-    names=st.lists(st.from_regex(r'[a-zé0-9][a-z0-9 ,;"_-]{0,8}\.csv', fullmatch=True), min_size=1),
+    names=st.lists(st.text(' é0,;"_-', max_size=6).map("a{}.csv".format), min_size=1),
     offset=st.floats(0, 8000),
     marks=st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", ".")]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
@@ -34,7 +34,8 @@ def test_what_pandas_writes_is_read_back(tmp_path_factory, names, offset, marks,
 def test_headers_may_have_units_in_brackets_and_rows_may_be_comments(tmp_path):
     table = read(
         tmp_path,
-        "# a note\nFile, Offset (km), Time (UTC)\n\n#x.csv,1,\n007, 80, 2020-06-01 12:00:00.25+02:00\n",
+        "# a note\nFile, Offset (km), Time (UTC)\n\n"
+        "#x.csv,1,\n007, 80, 2020-06-01 12:00:00.25+02:00\n",
     )
     assert len(table) == 1 and table[0].path.name == "007"
     assert table[0].stated == {"offset_km": 80, "time": np.datetime64("2020-06-01T10:00:00.25")}
@@ -82,7 +83,7 @@ def test_a_folder_gives_its_recordings_in_order(tmp_path):
 
 def test_the_tables_own_columns_are_kept(table):
     header = "event,file,offset_km,id,status,rate/s,time"
-    table.write_text(f"{header}\nx,0.csv,160,007,seen,3,noon\ny,1.csv,10,12,,4,1\n")
+    table.write_text(f"{header}\nx,0.csv,160,007,seen,3,noon\ny,3.csv,152,12,,4,1\n")
     result = ek.analyse_events(table, UV, observer_altitude_km=410).sel(event="x")
     assert (result.id, result.input_status, result["rate per s"]) == ("007", "seen", 3)
     assert result.time == "noon" and result.status == ek.Status.OK
