@@ -127,8 +127,8 @@ def analyse_events(
     events : str, path-like, pandas.DataFrame or list
         A table, a folder of recordings, or a list of their files. The table has a column `file`,
         relative to the table, and any keywords of `Geometry` or `Geometry.from_positions`. It may
-        have `time`, `time_origin`, `pulse`, `offset_error_km` and `network_current_ka`. Other
-        columns are copied.
+        have `time`, `time_origin`, `channel`, `units`, `exclude`, `pulse`, `offset_error_km` and
+        `network_current_ka`. Other columns are copied.
     photometer : Photometer or str
         The channel, or its name in the catalogue, such as "ASIM/UV".
     strokes : xarray.Dataset, str or path-like, optional

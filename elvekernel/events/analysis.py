@@ -21,7 +21,7 @@ from .columns import Failure, Row
 from .fitting import Fitter
 from .placing import Placer
 from .recording import NO_DATE, Observed, Reader, after
-from .table import GEOMETRY, STROKE, Event
+from .table import GEOMETRY, READING, STROKE, Event
 
 _REASONS = {
     Status.POOR_FIT: "is poor. Check the geometry, and whether the pulse is one elve",
@@ -146,7 +146,8 @@ class Analysis:
             error_km = number("offset_error_km", error_km, 0)
         row |= {name: stated[name] for name in ("network_current_ka",) if name in stated}
 
-        seen = self.reader.read(event.path, pulses)
+        reading = {**self.reader.keywords, **{k: stated[k] for k in READING if k in stated}}
+        seen = self.reader._replace(keywords=reading).read(event.path, pulses)
         row["flags"] |= int(seen.data.flags[0])
         for name, signal in (("input", seen.signal), ("lightning", seen.lightning)):
             row[f"{name}_channel"] = "" if signal is None else signal.attrs.get("input_channel", "")

@@ -33,8 +33,9 @@ STROKE = ("stroke_latitude_deg", "stroke_longitude_deg")
 OBSERVER = ("observer_latitude_deg", "observer_longitude_deg", "observer_altitude_km")
 GEOMETRY = (*RANGES, *STROKE, *OBSERVER[:2], "heading_deg", "earth")
 DATES = ("time", "time_origin")
-_TEXTS = ("file", "earth", *DATES)
-KEYWORDS = ("file", *GEOMETRY, *DATES, "pulse", "offset_error_km", "network_current_ka")
+READING = ("channel", "units", "exclude")
+_TEXTS = ("file", "earth", *READING)
+KEYWORDS = ("file", *GEOMETRY, *DATES, *READING, "pulse", "offset_error_km", "network_current_ka")
 _BY_WORDS = {tuple(words(name)): name for name in KEYWORDS} | {("time", "utc"): "time"}
 _ALIKE = 0.88  # a header this close to a keyword is probably a slip
 _NO_RECORDING = re.compile(
@@ -124,7 +125,7 @@ def _own(cells: Sequence[str], mark: str) -> NDArray[Any]:
 
 def _warn_of_slip(header: str, present: Iterable[str | None]) -> None:
     """A column that was meant as a keyword would be ignored without a word."""
-    absent, own = sorted(set(KEYWORDS) - {*present, *DATES}), "_".join(words(header))
+    absent, own = sorted(set(KEYWORDS) - {*present, *DATES, *READING}), "_".join(words(header))
     stems = (own, own.rpartition("_")[0])
     meant = [name for name in absent if "_" in name and name.rpartition("_")[0] in stems]
     if meant := meant or difflib.get_close_matches(own, absent, 1, _ALIKE):

@@ -121,6 +121,16 @@ def test_a_row_chooses_its_pulse(tmp_path):
     np.testing.assert_allclose(result.peak_current_ka, [150, 220, 220, np.nan], rtol=0.02)
 
 
+def test_a_row_says_how_its_file_is_read(table, catalogue):
+    file = table.parent / "0.csv"
+    trace = pd.read_csv(file).set_axis(["time (s)", "b"], axis=1)
+    trace.assign(a=1.0, bad=0).to_csv(file, index=False)
+    rows = pd.read_csv(table, dtype=str)[:2]
+    rows.loc[0, ["channel", "units", "exclude"]] = "b", "uW/m2", "bad"
+    rows.to_csv(table, index=False)
+    np.testing.assert_array_equal(ek.analyse_events(table, UV).photons, catalogue.photons[:2])
+
+
 def test_warnings_stay_with_their_event(table):
     file = table.parent / "2.csv"
     file.write_text("# transmittance: 0.5\n" + file.read_text())
