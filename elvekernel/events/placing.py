@@ -200,7 +200,7 @@ class Placer:
         if np.isnat(row["pulse_time"]):
             raise InputError(
                 "The recording has no date, so no stroke can be matched. Give the table a column "
-                "time, with the pulse's in UTC, or time_origin."
+                "time, with the pulse's in UTC as in 2020-06-01T12:00:00.123, or time_origin."
             )
         self._require(place, OBSERVER, row)
         match = self._match(network, place, row)

@@ -41,6 +41,9 @@ _ALIKE = 0.88  # a header this close to a keyword is probably a slip
 _NO_RECORDING = re.compile(
     r"(?i)\..*|readme.*|.*-journal|.*\.(png|jpe?g|pdf|svg|eps|md|toml|tle|py|resume)"
 )
+_NAMES_FILE = r'((?:.*[,;\t])? *"?file"? *(?:[,;\t]|$))'
+_HEADER = re.compile(rf"(?im)^(?!#){_NAMES_FILE}")
+_COMMENTED_HEADER = re.compile(rf"(?im)^#+ *{_NAMES_FILE}")
 _LEADING_ZERO = re.compile(r"0\d|\d{16}")  # such numbers are names, which a float would change
 
 
@@ -162,7 +165,8 @@ def _from_columns(
             if unread:
                 table.others[header] = _own(cells, mark)
         elif name in _TEXTS:
-            table.keywords[name] = np.array(cells, object)
+            texts = [cell.lower() for cell in cells] if name == "earth" else cells
+            table.keywords[name] = np.array(texts, object)
         else:
             table.keywords[name] = _numbers(name, cells, mark, faults)
     return table
@@ -172,6 +176,8 @@ def _from_file(file: Path) -> EventTable:
     is_workbook = first_bytes(file).startswith(b"PK\x03\x04")
     text = (spreadsheet_text(file, None) if is_workbook else read_utf8(file)).decode()
     check_format(file, dict(re.findall(r"(?m)^# (elvekernel_format): (.*)", text)))
+    if header := _HEADER.search(text) or _COMMENTED_HEADER.search(text):  # below any title
+        text = text[header.start(1) :]
     text = re.sub(r"(?m)^(#.*|[ \t,;]*)(\n|\Z)", "", text)
     whole_number(f"The number of rows of {file}", text.count("\n"), 0, MOST_EVENTS + 1)
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
@@ -180,8 +186,9 @@ def _from_file(file: Path) -> EventTable:
         headers, *rows = list(lines) or [[]]
     except csv.Error as error:
         raise InputError(f"{file} cannot be parsed ({error}). Check its quotes.") from None
-    if any("\n" in cell for row in (headers, *rows) for cell in row):
-        raise InputError(f"{file} has a cell of several lines. Check its quotes.")
+    for cell in (cell for row in (headers, *rows) for cell in row if "\n" in cell):
+        if cell.partition("\n")[2].count(delimiter) >= len(headers) - 1:  # as many as a row has
+            raise InputError(f"{file} has rows within the cell {cell[:40]!r}. Check its quotes.")
     faults = {
         k: f"The row has {len(row)} cells, and the table's header {len(headers)}. Correct it."
         for k, row in enumerate(rows)

@@ -41,6 +41,12 @@ def test_headers_may_have_units_in_brackets_and_rows_may_be_comments(tmp_path):
     assert table[0].stated == {"offset_km": 80, "time": np.datetime64("2020-06-01T10:00:00.25")}
 
 
+@pytest.mark.parametrize("above", ["Elves of June;;\n\n", "sep=,\n", "# file: a, file, b\n", "# "])
+def test_the_header_is_found_below_a_title(tmp_path, above):
+    table = read(tmp_path, above + 'note,file,offset_km\n"two\nlines",a.csv,3\n')
+    assert len(table) == 1 and table[0].stated == {"offset_km": 3}
+
+
 @pytest.mark.parametrize(
     "rows", ["offset_km,file\n80,5,a.csv", "offset_km;file\n1,234;a.csv", "offset_km,file\ninf,a"]
 )
