@@ -117,9 +117,14 @@ def _settings(options: dict[str, Any]) -> dict[str, Any]:
 
     photometer = shared.make_photometer(options)
     reading = shared.reader_settings(options, photometer)
+    stated = [name for name in simulate.STROKE_AND_ATMOSPHERE if options[name] is not None]
+    if read_priors(options) and stated:
+        raise click.UsageError(
+            f"--{stated[0].replace('_', '-')} does not go with --assumptions vary. Fix such "
+            "numbers in the file of --priors."
+        )
     stroke, air = simulate.make_stroke(100.0, options), simulate.make_atmosphere(options)
     assumed = {} if is_default(stroke, air) else {"stroke": stroke, "atmosphere": air}
-    read_priors(options)
     options["strokes"] = _strokes(options)
     return {"photometer": photometer, "reading": reading} | assumed | shared.given(options)
 

@@ -61,6 +61,8 @@ def _fill(
             catalogue.put(event, row)
             pending[event] = False
     left = int(pending.sum())
+    if left:
+        plan.analysis.fitter.prepare(progress)
     most = 1 if plan.analysis.fitter.assumed else _MOST_IN_A_TASK
     size = min(max(left // (_TASKS_PER_THREAD * team.threads), 1), most)
     with (

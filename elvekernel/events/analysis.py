@@ -28,7 +28,7 @@ _REASONS = {
     Status.NO_PULSE: "finds no pulse where the ring's light could be. Check the geometry",
     Status.NOT_IN_VIEW: "has nothing in the field of view. Check the geometry",
     Status.TOO_FEW_SAMPLES: "has fewer than 4 valid samples. Give a longer record",
-    Status.OUT_OF_RANGE: "lies at an end of the simulated currents. Check the units and geometry",
+    Status.OUT_OF_RANGE: "lies at an end of the simulated strokes. Check the units and geometry",
     Status.ABSORBED: "is blinded by the air. Check the offset, or use a longer wavelength",
 }
 _IN_PLACE_OF = {  # a row's cell, and the defaults that would contradict it

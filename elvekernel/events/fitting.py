@@ -55,6 +55,15 @@ class Fitter:
         place: Any = parameters(geometry)
         return View.of(place, geometry.earth, Field.of(self.channel, self.cosine, self.absorption))
 
+    def prepare(self, progress: bool | None) -> None:
+        """Make what unusual priors need, once and before any worker would."""
+        if "priors" in self.assumed:
+            from ..electrodynamics.emulator.emulator import emulator_for
+            from ..inverse.stroke.varied.priors import Priors
+
+            for family in Priors.of(self.assumed["priors"]).families():
+                emulator_for(family, progress)
+
     def invert(self, seen: Observed, view: View, row: Row) -> None:
         """The photons, and the ring's birth."""
         cells, data = self.settings.cells, seen.data
@@ -104,7 +113,8 @@ class Fitter:
         models = StrokeModels(shipped, shipped, [], seen.pulses, tails=True)
         fits = Currents.blank(1, models)
         fit_currents(view, seen.records, models, _ONLY, fits)
-        row["flags"] |= int(flags_of(fits.summary)[0]) | self._gaps(seen, fits.summary)
+        row["flags"] |= int(flags_of(fits.summary)[0] | fits.flags[0])
+        row["flags"] |= self._gaps(seen, fits.summary)
         row |= {
             "stroke_status": int(fits.status[0]),
             "stroke_chi2_reduced": fits.summary["chi2"][0],

@@ -69,6 +69,10 @@ def test_a_networks_table_is_described_by_options(run):
     assert "rivals" in ek.load("all.nc")
 
 
+def test_varied_assumptions_refuse_the_options_of_a_fixed_stroke(run):
+    assert "--priors" in run(EVENTS, "--assumptions vary --rise-time-s 1e-5", status=2).stderr
+
+
 def test_it_fails_only_if_every_event_does(run):
     said = run(EVENTS, "--channel nothing --summary all.csv", status=1)
     assert "No event could be fitted" in said.stderr and Path("all.csv").exists()
