@@ -127,9 +127,8 @@ class Placer:
         if "stroke_from" not in row:
             if self.guessed_offset_km is None:
                 cause = "The table gives no stroke. Give offset_km, its position, or strokes=."
-                raise Failure(Status.NO_STROKE, row.pop("unmatched", cause))
+                raise Failure(Status.NO_STROKE, row.get("reason", cause))
             place["offset_km"], row["stroke_from"] = self.guessed_offset_km, "fit"
-        row.pop("unmatched", None)
         self._require(place, OBSERVER[2:], row)
         geometry = geometry_of(place)
         row |= parameters(geometry) | {"earth": geometry.earth}
@@ -205,7 +204,7 @@ class Placer:
         self._require(place, OBSERVER, row)
         match = self._match(network, place, row)
         if match.best is None:
-            row["unmatched"] = f"No stroke matches: {match.reason}."
+            row["reason"] = f"No stroke matches: {match.reason}."
             return
         self._take(network, match, match.best, row)
         place |= dict(zip(STROKE, network.place(match.best), strict=True))

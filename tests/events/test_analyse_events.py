@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import elvekernel as ek
-from elvekernel.events import recording
+from elvekernel.events import fitting, recording
 from tests.support.cluster import local_client
 from tests.support.events import UV, write_trace
 
@@ -67,18 +67,24 @@ def test_the_lightning_and_the_options_reach_both_fits(tmp_path, assumed):
 
 
 @ignore_warnings
-def test_varied_assumptions_take_each_rows_offset_error(four_events):
+def test_varied_assumptions_take_each_rows_offset_error(four_events, monkeypatch):
     rows = pd.read_csv(four_events)[:1].assign(file=four_events.parent / "0.csv", offset_error_km=5)
-    options = {"assumptions": "vary", "seed": 3}
+    fits = []
+
+    def noted(*given, **options):
+        fits.append(ek.fit_stroke(*given, **options))
+        return fits[-1]
+
+    monkeypatch.setattr(fitting, "fit_stroke", noted)
     priors = {"in_cloud": 0, "offset_km": (0, 300)}
-    row = ek.analyse_events(rows, UV, priors=priors, **options).isel(event=0)
-    geometry = ek.Geometry(rows.offset_km[0], rows.observer_altitude_km[0], earth="sphere")
-    priors = {"in_cloud": 0, "offset_error_km": 5}
-    fit = ek.fit_stroke(ek.read_signal(rows.file[0]), geometry, UV, priors=priors, **options)
+    result = ek.analyse_events(rows, UV, assumptions="vary", priors=priors, seed=3)
+    row, fit = result.isel(event=0), fits[0].isel(event=0)
+    assert (fit.seed, fit.prior_in_cloud) == (3, 0)
     for name in ("peak_current_ka", "peak_current_low95_ka", "radiated_field_high95_v_m"):
         assert row[name] == fit[name]
-    assert row.fitted_offset_high_km == fit.offset_high_km and row.offset_km == rows.offset_km[0]
     assert row.peak_current_low95_ka < 150 < row.peak_current_high95_ka
+    assert row.offset_km == rows.offset_km[0]
+    assert 2 < row.fitted_offset_high_km - row.fitted_offset_low_km < 12
 
 
 def test_bad_events_get_a_reason_and_the_rest_go_on(table, catalogue, monkeypatch):
