@@ -18,7 +18,7 @@ from .._core.progress import progress_bar
 from ..electrodynamics.atmosphere import Atmosphere
 from ..electrodynamics.stroke import Stroke
 from ..errors import ElveWarning
-from ..inverse.recordings.diagnosis import FitWarning
+from ..inverse.recordings.diagnosis import FitWarning, caveats
 from ..inverse.recordings.find_pulses import DEFAULT_THRESHOLD
 from ..io.atomic import PathLike
 from ..photometers import Photometer
@@ -32,8 +32,11 @@ from .table import Event, EventTable, read_events
 
 _MOST_IN_A_TASK = 32  # events with the shipped strokes: a fraction of a second
 _TASKS_PER_THREAD = 4
+_GRAVE = (Flag.LIGHTNING_CHANNEL, Flag.TOO_SLOW, Flag.RESAMPLED, Flag.LOW_CHI2, Flag.IN_CLOUD)
 _CAVEATS = {
-    Flag.AMBIGUOUS_STROKE: "the stroke is only the likeliest, and may be wrong. See `rivals`",
+    Flag.AMBIGUOUS_STROKE: (
+        "the stroke is only the likeliest. See `mismatch_probability` and `rivals`"
+    ),
     Flag.STALE_ORBIT: (
         f"the orbit's elements are over {STALE_DAYS:g} days from the event, so the observer may be "
         "tens of km off. Give nearer ones"
@@ -83,6 +86,8 @@ def _report(catalogue: xr.Dataset) -> None:
     if status.any():
         message = f"Of {total} events: {tally(status)}. See `status` and `reason`."
         warnings.warn(message, FitWarning, stacklevel=3)
+    for text in caveats(catalogue["flags"].values, _GRAVE):
+        warnings.warn(text, ElveWarning, stacklevel=3)
     for flag, caveat in _CAVEATS.items():
         if count := np.count_nonzero(catalogue["flags"].values & flag):
             warnings.warn(f"In {count} of {total} events {caveat}.", ElveWarning, stacklevel=3)

@@ -33,7 +33,7 @@ def _groups(catalogue: xr.Dataset) -> dict[str, tuple[Any, dict[str, Any]]]:
             (catalogue["flags"].values & Flag.AMBIGUOUS_STROKE) > 0,
             {"color": "C1", "marker": "o", "markerfacecolor": "white"},
         ),
-        "good fit": (left, {"color": "C0", "marker": "o"}),
+        "status ok": (left, {"color": "C0", "marker": "o"}),
     }
     groups = {}
     for name, (members, style) in kinds.items():
@@ -119,6 +119,9 @@ def _event(case: xr.Dataset) -> "Figure":
     residuals.set(xlabel="time (ms)", ylabel="residual (σ)")
     residuals.ticklabel_format(axis="x", useOffset=False)
     draw_source(source, seen, [case])
+    for pair, curve in (((signal, residuals), case.observed), ((source, seen), case.source)):
+        for axes in pair:
+            axes.set_visible(bool(np.isfinite(curve).any()))
     figure.suptitle(_headline(case), fontsize="medium")
     return figure
 
