@@ -13,6 +13,7 @@ from .._core.labels import encodable, time_coordinate, units_in_name
 from .._core.units import FLUX, RATE
 from ..errors import InputError
 from ..geometry import RANGES
+from ..inverse.recordings.counts import readable
 from ..inverse.source.response import Cells
 from ..status import Status, flag_attributes, status_attributes
 from .table import OBSERVER, STROKE, EventTable
@@ -156,7 +157,8 @@ class Catalogue:
             name = _storable_name(header)
             while name in taken or name in named:
                 name = f"input_{name}"
-            named[name] = values
+            is_text = values.dtype == object  # a file's name need not be UTF-8
+            named[name] = np.array(list(map(readable, values)), object) if is_text else values
         return named
 
     def dataset(self, attrs: Mapping[str, Any]) -> xr.Dataset:

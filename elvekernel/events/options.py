@@ -85,7 +85,8 @@ def _varied(priors: Any, seed: Any, stroke: Any, atmosphere: Any) -> _Assumed:
     details = {"interval": _WITH_PRIORS, "seed": seed, "priors_digest": digest}
     offset = None if checked.offset_is_error else checked.offset
     keywords = {"assumptions": "vary", "priors": dict(priors or {}), "seed": seed}
-    return _Assumed(keywords, details | checked.attributes(), offset and float(offset.at(0.5)))
+    middle = float(offset.at(0.5)) if offset else None
+    return _Assumed(keywords, details | checked.attributes(), middle)
 
 
 def _reading(reading: Any, channel: Photometer) -> dict[str, Any]:

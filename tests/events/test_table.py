@@ -1,5 +1,8 @@
 """Tables of events as people write them."""
 
+import os
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,3 +97,11 @@ def test_the_tables_own_columns_are_kept(table):
     assert (result.id, result.input_status, result["rate per s"]) == ("007", "seen", 3)
     assert result.time == "noon" and result.status == ek.Status.OK
     ek.save(result, table.parent / "one.nc")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_name_that_is_not_utf8(table):
+    file = (table.parent / "0.csv").rename(table.parent / os.fsdecode(b"caf\xe9.csv"))
+    place = {"offset_km": 160, "observer_altitude_km": 410}
+    result = ek.analyse_events([file], UV, **place, store=table.parent / "kept")
+    assert result.file.item().endswith(r"caf\xe9.csv") and result.status == ek.Status.OK
