@@ -149,7 +149,7 @@ class Catalogue:
     def _own_columns(self) -> dict[str, NDArray[Any]]:
         """The table's. One that has the name of a result is called input_<name>."""
         own = {k: v for k, v in self.table.keywords.items() if k not in _USED} | self.table.others
-        taken = {*self.arrays, *WAVEFORMS, "sample", "emission_time"}
+        taken = {*self.arrays, *self.curves, *(WAVEFORMS[name][0] for name in self.curves)}
         if "event" in own and len(set(own["event"].tolist())) < len(self.table):
             taken.add("event")
         named: dict[str, NDArray[Any]] = {}
