@@ -2,11 +2,12 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _blas_lock = threading.Lock()
 _blas: dict[str, Any] = {"users": 0}
+_limit = ExitStack()
 
 
 @contextmanager
@@ -19,7 +20,8 @@ def one_blas_thread() -> Iterator[None]:
         if "controller" not in _blas:
             _blas["controller"] = ThreadpoolController()
         if _blas["users"] == 0:
-            _blas["limit"] = _blas["controller"].limit(limits=1, user_api="blas")
+            # As a context, or threadpoolctl 3.8 would ignore all other threads from now on.
+            _limit.enter_context(_blas["controller"].limit(limits=1, user_api="blas"))
         _blas["users"] += 1
     try:
         yield
@@ -27,4 +29,4 @@ def one_blas_thread() -> Iterator[None]:
         with _blas_lock:
             _blas["users"] -= 1
             if _blas["users"] == 0:
-                _blas.pop("limit").restore_original_limits()
+                _limit.close()

@@ -69,6 +69,7 @@ def _fill(
     most = 1 if plan.analysis.fitter.assumed else _MOST_IN_A_TASK
     size = min(max(left // (_TASKS_PER_THREAD * team.threads), 1), most)
     with (
+        one_blas_thread(),  # only the thread that set the limit can lift it
         progress_bar(len(table), "analysing", "event", progress, len(table) - left) as bar,
         closing(team.each(_work, plan.analysis, _tasks(table, pending, size))) as finished,
     ):

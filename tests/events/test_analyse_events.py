@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from threadpoolctl import ThreadpoolController
 
 import elvekernel as ek
 from elvekernel.events import fitting, recording
@@ -166,6 +167,19 @@ def test_threads_and_a_cluster_give_the_same(four_events, catalogue):
     with local_client(1, 2) as client:
         cluster = ek.analyse_events(four_events, UV, client=client, waveforms=True)
     xr.testing.assert_identical(cluster, catalogue)
+
+
+def test_workers_have_one_blas_thread_and_give_the_rest_back(four_events, catalogue, monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in blas.info()}
+
+    blas, seen, read = ThreadpoolController().select(user_api="blas"), [], recording.read_signal
+    before = threads()
+    monkeypatch.setattr(
+        recording, "read_signal", lambda *a, **k: seen.append(threads()) or read(*a, **k)
+    )
+    ek.analyse_events(four_events, UV, workers=2)
+    assert seen == [{1}] * 4 and threads() == before
 
 
 def test_a_catalogue_never_replaces_its_inputs(catalogue, four_events):
