@@ -33,6 +33,11 @@ def varied(**priors):
         light = ek.observe(elve, place, "ASIM/UV", time=1e-5 * np.arange(500))
         cases.append((ek.add_noise(light, "ASIM/UV", seed=1, background=4.5e10), place, "ASIM/UV"))
     return lambda: [ek.fit_stroke(*case, assumptions="vary", priors=priors) for case in cases]
+def one_by_one(rows):
+    def both(path, offset, altitude):
+        signal, place = ek.read_signal(path), ek.Geometry(offset, altitude, earth="sphere")
+        return [fit(signal, place, "ASIM/UV").sizes for fit in (ek.invert, ek.fit_stroke)]
+    return lambda: [both(*row) for row in rows]
 for line in sys.stdin:
     work = eval(line)
     start = time.process_time()

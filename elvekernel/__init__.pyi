@@ -15,6 +15,7 @@ from .electrodynamics.stroke import Stroke as Stroke
 from .errors import ElveWarning as ElveWarning
 from .errors import InputError as InputError
 from .errors import NoPulseError as NoPulseError
+from .events.analyse_events import analyse_events as analyse_events
 from .examples import example as example
 from .forward.matrix import kernel_matrix as kernel_matrix
 from .forward.matrix import kernel_operator as kernel_operator
@@ -35,6 +36,7 @@ from .inverse.source.paper_steps import wiener_deconvolve as wiener_deconvolve
 from .inverse.stroke.fit_stroke import fit_stroke as fit_stroke
 from .io.netcdf import load as load
 from .io.netcdf import save as save
+from .io.networks.read_strokes import read_strokes as read_strokes
 from .io.profiles import read_profile as read_profile
 from .io.signals import read_signal as read_signal
 from .io.signals import read_source as read_source
@@ -42,6 +44,7 @@ from .optics.spectrum import spectrum as spectrum
 from .optics.transmittance import transmittance as transmittance
 from .photometers import Photometer as Photometer
 from .plot.accuracy import plot_accuracy as plot_accuracy
+from .plot.catalogues import plot_catalogue as plot_catalogue
 from .plot.events import plot_event as plot_event
 from .plot.fields import plot_field as plot_field
 from .plot.fits import plot_fit as plot_fit

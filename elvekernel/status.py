@@ -43,6 +43,8 @@ class Status(IntEnum):
         The air leaves too little of the light for a fit.
     NOT_SIMULATED
         The solver refused this case of a sweep, for instance as its field passes the rate table.
+    NO_STROKE
+        Neither the table nor a network's file gives this event's stroke.
     """
 
     OK = 0
@@ -60,6 +62,7 @@ class Status(IntEnum):
     PENDING = 12
     ABSORBED = 13
     NOT_SIMULATED = 14
+    NO_STROKE = 15
 
 
 class Flag(IntFlag):
@@ -109,6 +112,10 @@ class Flag(IntFlag):
         The recordings of a joint fit give different currents.
     RECORDING_LEFT_OUT
         A recording of a joint fit could not be used; `recording_status` says why.
+    AMBIGUOUS_STROKE
+        The network's stroke that was matched with the event is only the likeliest.
+    STALE_ORBIT
+        The observer was placed with orbital elements that are days from the event.
     """
 
     LIGHTNING_CHANNEL = 1
@@ -133,6 +140,8 @@ class Flag(IntFlag):
     FAMILY_UNCERTAIN = 2**19
     RECORDINGS_DISAGREE = 2**20
     RECORDING_LEFT_OUT = 2**21
+    AMBIGUOUS_STROKE = 2**22
+    STALE_ORBIT = 2**23
 
 
 def status_attributes() -> dict[str, Any]:
