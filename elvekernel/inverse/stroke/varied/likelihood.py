@@ -75,10 +75,10 @@ class Likelihood:
 
         level = pulse.background if knows_background else pulse.level
         light = (mean - level - pulse.factor * self._template)[:-1].clip(0.0)
-        self._shape_error = SHAPE_ERROR * np.sqrt(light * light.max())
+        shape_error = SHAPE_ERROR * np.sqrt(light * light.max())
         time, width = interval * np.arange(light.size), max(_SHAPE_TIME, interval)
         bells = np.exp(-(((time[:, None] - np.arange(0.0, time[-1] + width, width)) / width) ** 2))
-        bells *= (self._shape_error / np.linalg.norm(bells, axis=1))[:, None]
+        bells *= (shape_error / np.linalg.norm(bells, axis=1))[:, None]
         columns = np.vstack([bells, np.zeros(bells.shape[1])]) * self._weight[:, None]
         if not knows_background:
             flat = pulse.data[1] * self._weight
@@ -142,7 +142,7 @@ class Likelihood:
         )
 
     def estimate(self, draws: Fitted) -> Estimate:
-        """The posterior's mean light. Its χ² allows for the simulations' error of shape."""
+        """The posterior's mean light. Its χ² is that of the noise alone, as in a fixed fit."""
         pulse, lightning = self.pulse, float(draws.lightning.mean())
         light = draws.counts.mean(axis=0) + lightning * self._template
         background, flat = pulse.background, pulse.data[1] * self._weight
@@ -150,8 +150,7 @@ class Likelihood:
             rest = np.nan_to_num(pulse.data[0] - light) * self._weight
             background = max(float(rest @ flat / (flat @ flat)), 0.0)
         mean = (light + background)[:-1]
-        level = mean + self._shape_error**2
-        chi2, excess = misfit(pulse.data[0], mean, level, pulse.dead, COUNT_SHIFT, 3.0)
+        chi2, excess = misfit(pulse.data[0], mean, mean, pulse.dead, COUNT_SHIFT, 3.0)
         lit = self._slow.any()
         return Estimate(
             Status.POOR_FIT if is_poor(chi2, excess) else Status.OK,
