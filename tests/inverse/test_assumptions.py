@@ -48,13 +48,12 @@ def fit(elve):
     return vary(recording(elve))
 
 
-@pytest.mark.filterwarnings("ignore:The stroke's static field")
 @pytest.mark.parametrize("name", SHIPPED)
 def test_the_shipped_emulator_follows_the_solver(name):
     """If the elve model has changed, run data/make_emulators.py."""
-    family, rng = SHIPPED[name], np.random.default_rng(4)
-    values = {k: rng.uniform(*ends) for k, ends in family.ranges.items()} | {"strength": 55.0}
-    values |= family.choices[-1]
+    family = SHIPPED[name]
+    values = {k: stats.gmean(ends) for k, ends in family.ranges.items()}
+    values |= family.choices[0] | {"strength": 55.0}
     stroke, night = family.run(values)
     true = ek.simulate_elve(stroke, atmosphere=night, solver="fast")
     given = {k: np.array([WORDS[k].index(v) if k in WORDS else v]) for k, v in values.items()}

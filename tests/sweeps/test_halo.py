@@ -58,7 +58,8 @@ def test_swept_halos_are_those_of_simulate_halo(monkeypatch):
     def coarse(charge_moment_c_km, **options):
         if charge_moment_c_km > 1000:
             raise ek.InputError("An avalanche.")
-        return ek.simulate_halo(charge_moment_c_km, cell_km=1.0, duration_s=1e-3, **options)
+        options |= {"cell_km": 1.0, "duration_s": 1e-3}
+        return ek.simulate_halo(charge_moment_c_km, **options)
 
     monkeypatch.setattr(models, "simulate_halo", coarse)
     numbers = {"charge_altitude_km": 8, "rise_time_s": 2e-4, "decay_time_s": 4e-4}

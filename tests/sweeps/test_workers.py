@@ -10,7 +10,7 @@ import pytest
 import elvekernel as ek
 from elvekernel._core import cluster as _cluster
 from elvekernel._core.parallel import Workers
-from elvekernel.electrodynamics import cache
+from elvekernel.electrodynamics import cache, simulations
 from elvekernel.electrodynamics.compact import Elves
 from tests.support.cluster import local_client
 
@@ -65,8 +65,8 @@ def test_simulations_that_end_after_an_interrupt_are_kept(monkeypatch, tmp_path)
     runs = [(ek.Stroke(current), ek.Atmosphere()) for current in (100, 200)]
     begun = threading.Event()
 
-    def simulate(_, index):
-        if index == 0:
+    def simulate(run, solver):
+        if run is runs[0]:
             begun.wait()
             raise KeyboardInterrupt
         begun.set()
@@ -74,7 +74,7 @@ def test_simulations_that_end_after_an_interrupt_are_kept(monkeypatch, tmp_path)
         return Elves({"current": [200]})
 
     monkeypatch.setenv("ELVEKERNEL_CACHE", str(tmp_path))
-    monkeypatch.setattr(cache, "_simulate", simulate)
+    monkeypatch.setattr(simulations, "simulate", simulate)
     with pytest.raises(KeyboardInterrupt):
-        cache.simulated(runs, Workers(2), False)
+        simulations.by_maxwell(runs, Workers(2), False, True)
     assert [cache.cache_path(run).exists() for run in runs] == [False, True]

@@ -19,9 +19,9 @@ def information(shares: Floats, options: int | None = None) -> float:
     shares, bins = shares[~np.isnan(shares)], options or _BINS
     if shares.size < LEAST_DRAWS:
         return math.nan
-    if options is None and np.ptp(shares) < 0.5:  # the bins would not resolve the posterior
+    if options is None and np.ptp(shares) < 0.95:  # lay the bins over the posterior alone
         span = max(float(np.ptp(shares)), 1e-6)
-        return information((shares - shares.min()) / span, bins) - math.log2(span)
+        return information((shares - shares.min()) / span, _BINS) - math.log2(span)
     found = np.histogram(shares, bins, (0.0, 1.0))[0] / shares.size
     found = found[found > 0]
     bias = (found.size - 1) / (2 * shares.size * math.log(2))  # Miller 1955
