@@ -28,7 +28,7 @@ class Status(IntEnum):
     NOT_CONVERGED
         The fit did not converge.
     OUT_OF_RANGE
-        The answer lies beyond the rate table, the currents or the trial offsets.
+        The answer lies beyond the rate table, the simulated strokes or the trial offsets.
     TOO_FLAT
         The bands' ratio hardly depends on E/N here.
     NOT_MONOTONIC
