@@ -1,4 +1,5 @@
 import multiprocessing
+import pickle
 import subprocess
 import sys
 import tracemalloc
@@ -200,6 +201,12 @@ def test_in_other_peoples_pools(kind):
         np.testing.assert_array_equal(
             list(pool.map(backend.kernel_matrix, *zip(*given, strict=True))), serial
         )
+
+
+def test_a_function_travels_by_name_and_so_keeps_its_compiled_code():
+    for function in (getattr(backend, name) for name in backend.__all__):
+        assert len(pickle.dumps(function)) < 200
+        assert pickle.loads(pickle.dumps(function)) is function
 
 
 def test_it_is_quiet_and_needs_no_xarray():

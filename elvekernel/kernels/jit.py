@@ -6,6 +6,7 @@ their own jitted code. ``fastmath`` never includes the flags that would defeat `
 
 import gc
 import hashlib
+import pkgutil
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -165,6 +166,10 @@ class _PublicDispatcher(_Dispatcher):
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.py_func(*arguments, **keywords)
+
+    def __reduce__(self) -> Any:
+        """By name. Numba would send the code, which each process would compile again."""
+        return pkgutil.resolve_name, (f"{self.py_func.__module__}:{self.py_func.__name__}",)
 
     @property
     def _numba_type_(self) -> Any:
