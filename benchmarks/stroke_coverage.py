@@ -85,13 +85,18 @@ def trial(stroke, night, rng, calibration, path):
     row |= {"status": ek.Status(int(fit.status)).name, "seconds": time.process_time() - start}
     row |= {"in cloud": stroke.channel_bottom_km > 0, "true Td": float(event.peak_field.max())}
     row |= {"probability": float(fit.in_cloud_probability), "χ²": float(fit.chi2_reduced)}
-    row["uncertain"] = bool(fit["flags"] & ek.Flag.FAMILY_UNCERTAIN)
+    row |= {name: bool(fit["flags"] & flag) for name, flag in FLAGS.items()}
     for name, unit in NAMES.items():
         for end in ("", "_low", "_high", "_low95", "_high95"):
             row[f"{unit}{end}"] = float(fit[name.format(end)])
     return row
 
 
+FLAGS = {
+    "uncertain": ek.Flag.FAMILY_UNCERTAIN,
+    "at end": ek.Flag.AT_PRIORS_END,
+    "slow": ek.Flag.SLOW_TAIL,
+}
 NAMES = {"peak_current{}_ka": "kA", "radiated_field{}_v_m": "V/m", "peak_field{}_td": "Td"}
 
 
@@ -135,5 +140,6 @@ if __name__ == "__main__":
     fitted = table[table.kA > 0]
     print(table.round(2).to_string(), table.status.value_counts().to_string(), sep="\n")
     print(coverage(fitted).round(1).to_string())
+    print(fitted[list(FLAGS)].sum().to_string())
     print(pd.crosstab(fitted["in cloud"], [fitted.probability > 0.5, fitted.uncertain]))
     print(outside_trials(folder).round(2).to_string())

@@ -116,6 +116,8 @@ class Flag(IntFlag):
         The network's stroke that was matched with the event is only the likeliest.
     STALE_ORBIT
         The observer was placed with orbital elements that are days from the event.
+    AT_PRIORS_END
+        The posterior piles up at an end of some assumption's prior.
     """
 
     LIGHTNING_CHANNEL = 1
@@ -142,6 +144,7 @@ class Flag(IntFlag):
     RECORDING_LEFT_OUT = 2**21
     AMBIGUOUS_STROKE = 2**22
     STALE_ORBIT = 2**23
+    AT_PRIORS_END = 2**24
 
 
 def status_attributes() -> dict[str, Any]:

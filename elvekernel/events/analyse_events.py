@@ -32,7 +32,14 @@ from .table import Event, EventTable, read_events
 
 _MOST_IN_A_TASK = 32  # events with the shipped strokes: a fraction of a second
 _TASKS_PER_THREAD = 4
-_GRAVE = (Flag.LIGHTNING_CHANNEL, Flag.TOO_SLOW, Flag.RESAMPLED, Flag.LOW_CHI2, Flag.IN_CLOUD)
+_GRAVE = (
+    Flag.LIGHTNING_CHANNEL,
+    Flag.TOO_SLOW,
+    Flag.RESAMPLED,
+    Flag.LOW_CHI2,
+    Flag.IN_CLOUD,
+    Flag.AT_PRIORS_END,
+)
 _CAVEATS = {
     Flag.AMBIGUOUS_STROKE: (
         "the stroke is only the likeliest. See `mismatch_probability` and `rivals`"

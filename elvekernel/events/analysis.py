@@ -36,6 +36,7 @@ _IN_PLACE_OF = {  # a row's cell, and the defaults that would contradict it
     STROKE[0]: ("offset_km",),
     "heading_deg": ("azimuth_deg",),
 }
+_MOST_KA = 2000.0  # more is a current in amperes
 _ROUNDINGS_S = (60.0, 1.0, 0.1, 0.01)  # a table's time that is a multiple may have been cut to it
 
 
@@ -144,7 +145,9 @@ class Analysis:
             pulses = pulses._replace(pulse=whole_number("pulse", stated["pulse"], 0, 10**9))
         if (error_km := stated.get("offset_error_km")) is not None:
             error_km = number("offset_error_km", error_km, 0)
-        row |= {name: stated[name] for name in ("network_current_ka",) if name in stated}
+        if (current := stated.get("network_current_ka")) is not None:
+            limits = -_MOST_KA, _MOST_KA, "Give it in kA."
+            row["network_current_ka"] = number("network_current_ka", current, *limits)
 
         reading = {**self.reader.keywords, **{k: stated[k] for k in READING if k in stated}}
         seen = self.reader._replace(keywords=reading).read(event.path, pulses)

@@ -23,6 +23,7 @@ _MOST_RIVALS = 10  # that are listed
 _SAME_STORM_KM = 30.0  # a table's stroke and a network's may lie this far apart
 _SAME_STROKE_KM = 0.02  # and this far, if one was copied from the other
 _SAME_OBSERVER_KM = 50.0  # and two statements of the observer this far
+_SAME_ALTITUDE_KM = 5.0  # or this far in altitude
 _GROUND_SPEED_KM_S = 7.0
 _SAME_OFFSET_KM, _SAME_OFFSET_SHARE = 2.0, 0.01  # allows for rounding, and for an ellipsoid
 
@@ -160,9 +161,12 @@ class Placer:
             if having := [source for source in sources if _has(sources[source], names)]:
                 place |= {name: sources[having[0]][name] for name in names}
                 used.append(having[0])
-            for other in having[1:] if len(names) == 2 else ():
-                apart = _apart_km(*(at[name] for at in (place, sources[other]) for name in names))
-                if apart > _SAME_OBSERVER_KM:
+            for other in having[1:]:
+                both = [at[name] for at in (place, sources[other]) for name in names]
+                apart, limit = abs(both[0] - both[1]), _SAME_ALTITUDE_KM
+                if len(names) == 2:
+                    apart, limit = _apart_km(*both), _SAME_OBSERVER_KM
+                if apart > limit:
                     _remark(
                         f"The {having[0]}'s observer is used, and the {other}'s lies {apart:.0f} "
                         "km from it. Check the clock and the positions."

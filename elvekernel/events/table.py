@@ -8,7 +8,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._core.checks import whole_number
+from ..electrodynamics.atmosphere import Atmosphere
+from ..electrodynamics.stroke import Stroke
 from ..errors import ElveWarning, InputError
 from ..geometry import RANGES
 from ..io.atomic import PathLike
@@ -27,6 +29,7 @@ from ..io.names import words
 from ..io.stamps import StampError, utc_stamps
 from ..io.text import existing_file, read_utf8
 from ..io.versions import check_format
+from ..photometers import Photometer
 
 MOST_EVENTS = 1_000_000
 STROKE = ("stroke_latitude_deg", "stroke_longitude_deg")
@@ -37,7 +40,18 @@ READING = ("channel", "units", "exclude")
 _TEXTS = ("file", "earth", *READING)
 KEYWORDS = ("file", *GEOMETRY, *DATES, *READING, "pulse", "offset_error_km", "network_current_ka")
 _BY_WORDS = {tuple(words(name)): name for name in KEYWORDS} | {("time", "utc"): "time"}
+# Of the fits, the same for all rows. A current is more likely a result to compare with.
+_OPTIONS = {
+    *("photometer", "saturation", "background", "birth_time_s", "threshold_sigma", "calibration"),
+    *(
+        own.name
+        for kind in (Photometer, Stroke, Atmosphere)
+        for own in fields(kind)
+        if "_" in own.name
+    ),
+} - {"peak_current_ka"}
 _ALIKE = 0.88  # a header this close to a keyword is probably a slip
+_ONE_RECORDING = "If it is a recording, give it in a list, or name it in a table."
 _NO_RECORDING = re.compile(
     r"(?i)\..*|readme.*|.*-journal|.*\.(png|jpe?g|pdf|svg|eps|md|toml|tle|py|resume)"
 )
@@ -129,6 +143,12 @@ def _own(cells: Sequence[str], mark: str) -> NDArray[Any]:
 def _warn_of_slip(header: str, present: Iterable[str | None]) -> None:
     """A column that was meant as a keyword would be ignored without a word."""
     absent, own = sorted(set(KEYWORDS) - {*present, *DATES, *READING}), "_".join(words(header))
+    if own in _OPTIONS:
+        message = (
+            f"The table's column {header!r} is copied to the catalogue, but not used. One call has "
+            "one photometer and one set of options: split the table, or use invert and fit_stroke."
+        )
+        return warnings.warn(message, ElveWarning, stacklevel=6)
     stems = (own, own.rpartition("_")[0])
     meant = [name for name in absent if "_" in name and name.rpartition("_")[0] in stems]
     if meant := meant or difflib.get_close_matches(own, absent, 1, _ALIKE):
@@ -137,6 +157,7 @@ def _warn_of_slip(header: str, present: Iterable[str | None]) -> None:
             f"{meant[0]}, give it that name and unit."
         )
         warnings.warn(message, ElveWarning, stacklevel=6)
+    return None
 
 
 def _from_columns(
@@ -148,7 +169,8 @@ def _from_columns(
     if "file" not in keywords:
         raise InputError(
             f"{where} has no column 'file', only {[h[:30] for h, _ in columns[:12]]}. Give a table "
-            "that names a recording in each row, or a folder of recordings."
+            "that names a recording in each row, or a folder of recordings. "
+            f"{_ONE_RECORDING}"
         )
     for name, (header, column) in zip(keywords, columns, strict=True):
         if name in table.keywords or header in table.others:
@@ -163,6 +185,9 @@ def _from_columns(
             unread: dict[int, str] = {}
             table.keywords[name] = _dates(name, cells, unread if name == "time" else faults)
             if unread:
+                example = next(iter(unread.values()))
+                message = f"In {len(unread)} of {len(cells)} rows the time is not used: {example}"
+                warnings.warn(message, ElveWarning, stacklevel=5)
                 table.others[header] = _own(cells, mark)
         elif name in _TEXTS:
             texts = [cell.lower() for cell in cells] if name == "earth" else cells
@@ -174,7 +199,10 @@ def _from_columns(
 
 def _from_file(file: Path) -> EventTable:
     is_workbook = first_bytes(file).startswith(b"PK\x03\x04")
-    text = (spreadsheet_text(file, None) if is_workbook else read_utf8(file)).decode()
+    try:
+        text = (spreadsheet_text(file, None) if is_workbook else read_utf8(file)).decode()
+    except InputError as error:
+        raise InputError(f"{error} {_ONE_RECORDING}") from None
     check_format(file, dict(re.findall(r"(?m)^# (elvekernel_format): (.*)", text)))
     if header := _HEADER.search(text) or _COMMENTED_HEADER.search(text):  # below any title
         text = text[header.start(1) :]

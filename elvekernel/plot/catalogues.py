@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MANY = 200  # events, beyond which the marks are drawn smaller
+_DOUBTS = int(
+    Flag.LOW_CHI2 | Flag.RESAMPLED | Flag.TOO_SLOW | Flag.LIGHTNING_CHANNEL | Flag.AT_PRIORS_END
+)
 _TICKS_KA = (1, 2, 5, 10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000)
 
 
@@ -24,7 +27,11 @@ def _groups(catalogue: xr.Dataset) -> dict[str, tuple[Any, dict[str, Any]]]:
     """Each fitted event is in one, which has its own marks."""
     left = np.isfinite(catalogue.peak_current_ka.values)
     kinds: dict[str, tuple[Any, dict[str, Any]]] = {
-        "poor fit": (catalogue.status.values != Status.OK, {"color": "C3", "marker": "x"}),
+        "poor fit": (catalogue.stroke_status.values != Status.OK, {"color": "C3", "marker": "x"}),
+        "in doubt: see flags": (
+            (catalogue["flags"].values & _DOUBTS) > 0,
+            {"color": "C4", "marker": "s", "markerfacecolor": "white"},
+        ),
         "probably in the cloud": (
             np.asarray(catalogue.get("in_cloud_probability", 0.0)) > 0.5,
             {"color": "C2", "marker": "^"},
@@ -33,7 +40,7 @@ def _groups(catalogue: xr.Dataset) -> dict[str, tuple[Any, dict[str, Any]]]:
             (catalogue["flags"].values & Flag.AMBIGUOUS_STROKE) > 0,
             {"color": "C1", "marker": "o", "markerfacecolor": "white"},
         ),
-        "status ok": (left, {"color": "C0", "marker": "o"}),
+        "good fit": (left, {"color": "C0", "marker": "o"}),
     }
     groups = {}
     for name, (members, style) in kinds.items():
@@ -78,6 +85,8 @@ def _currents(catalogue: xr.Dataset) -> "Figure":
         axes.legend(fontsize="small", frameon=False)
     varied = "peak_current_low95_ka" in catalogue
     meaning = "68% and 95%, with the assumptions" if varied else "68%, of the noise alone"
+    if varied and np.isnan(catalogue.peak_current_low95_ka.values[drawn]).any():
+        meaning += "\nwithout a thin bar: of the noise alone"
     name = plain(catalogue.attrs.get("photometer", ""))
     axes.set_title(
         f"{name}: {drawn.sum()} of {fitted.size} events\nbars: {meaning}", fontsize="medium"

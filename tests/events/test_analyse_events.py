@@ -217,3 +217,12 @@ def test_the_figure_shows_each_current_against_the_networks(catalogue):
     np.testing.assert_array_equal(in_order, range(4))
     with pytest.raises(ek.InputError, match="waveforms=True"):
         ek.plot_catalogue(catalogue.drop_dims("sample"), event=0)
+
+
+@ignore_warnings
+def test_a_current_in_amperes_and_another_altitude_than_the_files_are_named(tmp_path):
+    ek.save(ek.example("elve").assign_attrs(observer_altitude_km=410), tmp_path / "e.nc")
+    table = pd.DataFrame({"file": tmp_path / "e.nc", "network_current_ka": [-163e3, -163]})
+    catalogue = ek.analyse_events(table, UV, offset_km=80, observer_altitude_km=440)
+    assert "Give it in kA" in catalogue.reason.values[0]
+    assert "the file's lies 30 km from it" in catalogue.remarks.values[1]

@@ -90,6 +90,7 @@ def test_a_folder_gives_its_recordings_in_order(tmp_path):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:In 2 of 2 rows the time is not used")
 def test_the_tables_own_columns_are_kept(table):
     header = "event,file,offset_km,id,status,rate/s,time"
     table.write_text(f"{header}\nx,0.csv,160,007,seen,3,noon\ny,3.csv,152,12,,4,1\n")
@@ -105,3 +106,17 @@ def test_a_name_that_is_not_utf8(table):
     place = {"offset_km": 160, "observer_altitude_km": 410}
     result = ek.analyse_events([file], UV, **place, store=table.parent / "kept")
     assert result.file.item().endswith(r"caf\xe9.csv") and result.status == ek.Status.OK
+
+
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [("photometer", "one photometer"), ("Rise time (s)", "not used"), ("time", "time is not used")],
+)
+def test_a_column_that_has_no_effect_warns(column, words):
+    with pytest.warns(ek.ElveWarning, match=words):
+        read_events(pd.DataFrame({"file": ["a.csv"], column: ["1590969874"]}))
+
+
+def test_a_recording_is_no_table(examples):
+    with pytest.raises(ek.InputError, match="give it in a list"):
+        read_events(examples / "example_elve.csv")

@@ -118,6 +118,18 @@ def test_an_uncertain_offset_is_found(elve):
     assert fit.information_bits.sel(assumption="offset_km") > 1
 
 
+@pytest.mark.filterwarnings("ignore:Poor fit", "ignore:There is light too late")
+def test_a_prior_that_misses_the_truth_is_flagged(elve):
+    with pytest.warns(ek.ElveWarning, match="piles up"):
+        vary(recording(elve), priors=KNOWN | {"offset_km": (150, 180)})
+
+
+def test_a_given_birth_is_not_taken_for_exact(elve):
+    fit = vary(recording(elve), birth_time_s=1.2345e-3 - 3e-5, priors={"in_cloud": 0})
+    assert holds(fit, "radiated_field{}_v_m", radiated_field(STROKE))
+    assert fit.birth_time_s == pytest.approx(1.2345e-3, abs=1.5e-5)
+
+
 def test_a_pulse_in_the_cloud_is_told_from_a_ground_stroke():
     values = {"pulse_height_km": 19, "pulse_width_s": 25e-6, "strength": 70}
     pulse, night = SHIPPED["in_cloud"].run(
@@ -139,6 +151,7 @@ def test_a_faint_elve_cannot_tell_the_families_apart():
     assert fit.family_field_v_m.sel(family="in_cloud") > fit.family_field_v_m.sel(family="ground")
 
 
+@pytest.mark.filterwarnings("ignore:There is light too late")
 def test_priors_beyond_the_shipped_simulations_get_their_own():
     slow = ek.Stroke(260, rise_time_s=35e-6)
     signal = recording(ek.simulate_elve(slow, solver="fast"))
@@ -160,6 +173,8 @@ def test_light_brighter_than_any_simulation_is_refused(elve):
         ({"priors": {"rise_time": 1e-5}}, "rise_time_s"),
         ({"priors": {"rise_time_s": (5, 20)}}, "rise_time_s"),
         ({"priors": {"rise_time_s": (1e-6, 2e-6, 3e-6)}}, "lists 3 values"),
+        ({"priors": {"calibration": (1, 0.2)}}, "a mean and a deviation"),
+        ({"priors": {"birth_error_s": 5}}, "in seconds"),
         ({"priors": {"pulse_width_s": 30}}, "Give seconds"),
         ({"priors": {"calibration": 0.2}}, "true sensitivity"),
         ({"priors": {"calibration": stats.norm}}, "without its parameters"),
@@ -199,9 +214,12 @@ def test_the_command_takes_a_file_of_priors_and_options_that_fix_them(run, elve,
     assert "input" in run(call, "--summary p.toml", status=1).stderr
 
 
+@pytest.mark.filterwarnings("ignore:The posterior piles up")
 def test_the_real_trace(reference):
     path = reference / "asim/uv_pulse.csv"
     signal, blue = (ek.read_signal(path, column) for column in ("UV", "337"))
     fit = vary(signal, ek.Geometry(110, 410), lightning=blue)
     assert fit.status == 0 and fit.chi2_reduced < 1.25
     assert fit.peak_current_low_ka < 76 and fit.peak_current_high_ka > 127
+    with pytest.warns(ek.ElveWarning, match="give that channel as lightning="):
+        vary(signal, ek.Geometry(110, 410), priors={"in_cloud": 0})

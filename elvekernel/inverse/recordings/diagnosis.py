@@ -20,7 +20,7 @@ _CAVEATS = {
         "find_pulses, and choose one with pulse= (--pulse)"
     ),
     Flag.SPIKES_REMOVED: "one-sample spikes were left out; reject_spikes=False keeps them",
-    Flag.CUT_OFF: "the pulse is cut off by an end of the record; see visible_fraction",
+    Flag.CUT_OFF: "the pulse is cut off by an end of the record; see invert's visible_fraction",
     Flag.AFTERGLOW: (
         "light goes on after the ring has left the field. A halo or a second stroke may add to "
         "the late source, or the offset is larger than assumed"
@@ -73,13 +73,20 @@ _CAVEATS = {
         "the recording cannot tell a ground stroke from a pulse in the cloud, so the result rests "
         "on the prior in_cloud; family_current_ka and family_field_v_m have each one's own"
     ),
+    Flag.AT_PRIORS_END: (
+        "the posterior piles up at an end of a prior, so the truth may lie beyond it and outside "
+        "the intervals. Look at information_bits and the posterior's draws, and widen that prior"
+    ),
     Flag.RECORDINGS_DISAGREE: (
         "the recordings give different currents, as recording_current_ka shows, and the interval "
         "was widened. assumptions='vary' allows for each one's calibration"
     ),
     Flag.RECORDING_LEFT_OUT: "a recording could not be used; recording_status says why",
 }
-_POOR = "Check the geometry, the effective area, and whether the pulse is one elve."
+_POOR = (
+    "Check the geometry, the effective area, any given birth or background, and whether the pulse "
+    "is one elve."
+)
 
 
 class FitWarning(ElveWarning):
@@ -120,10 +127,10 @@ def failure(fit: xr.Dataset, pulse: int | None) -> InputError | None:
     if (status == Status.OUT_OF_RANGE).any():
         ends = "currents (50 to 630 kA) or of the trial offsets"
         if fit.attrs.get("assumptions") == "vary":
-            ends = "simulated fields (about 10 to 160 V/m for a ground stroke)"
+            ends = "simulated fields, which serve ground strokes of about 12 to 120 V/m"
         return InputError(
-            f"The best fit lies at an end of the {ends}. Check the units, the effective area and "
-            "the geometry."
+            f"The best fit lies at an end of the {ends}. Check the units, the effective area, the "
+            "geometry and any given birth."
         )
     return InputError(f"No case could be fitted ({tally(status)}). Check signal and geometry.")
 

@@ -18,7 +18,7 @@ from ....kernels.jit import Floats
 from ....status import Status
 from ...recordings.verdict import is_poor
 from ..pulse_fit import Estimate, Pulse
-from .priors import Factors
+from .priors import Priors
 
 # The simulations' error of shape, as a share of the peak. It falls with the root of the light, and
 # is smooth over this time.
@@ -62,8 +62,9 @@ def _rise_of(flux: Floats) -> Floats:
 class Likelihood:
     """Of one pulse. `interval` is the seconds between its samples."""
 
-    def __init__(self, pulse: Pulse, interval: float, factors: Factors) -> None:
-        self.pulse, self.interval, self.factors = pulse, interval, factors
+    def __init__(self, pulse: Pulse, interval: float, priors: Priors) -> None:
+        self.pulse, self.interval, self.factors = pulse, interval, priors.factors
+        self.birth_error = priors.birth_error
         counts, quiet = pulse.data[0], pulse.data[0, -1]
         self.knows_birth = not math.isnan(pulse.birth)
         knows_background = not math.isnan(pulse.background)
@@ -97,7 +98,7 @@ class Likelihood:
         """From `Light.curves`: the counts, and the birth. `shift` is a standard normal's."""
         pulse, step = self.pulse, STEP / self.interval
         if self.knows_birth:
-            first = pulse.birth - pulse.start + starts / self.interval
+            first = pulse.birth - pulse.start + (starts + shift * self.birth_error) / self.interval
         else:
             first = pulse.rise - step * _rise_of(flux) + shift * (1 + _RISE_ERROR / self.interval)
         last = flux.shape[1] - 1

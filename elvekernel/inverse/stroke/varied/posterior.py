@@ -18,6 +18,7 @@ from .sampler import DRAWS, sample
 
 TOLD_APART = 20.0  # the Bayes factor that Kass and Raftery (1995) call strong evidence
 _EDGE, _MOST_AT_EDGE = 0.02, 0.1  # shares of the range of strengths, and of the draws
+_END, _MOST_AT_END = 0.05, 0.3  # the same, of any other prior
 _SOURCES = 256  # of the draws give the source's band
 
 
@@ -109,7 +110,7 @@ class Posterior:
     def __init__(
         self, emulators: Mapping[str, Emulator], families: Mapping[str, Draws], priors: Priors
     ) -> None:
-        self.emulators, self.families = emulators, families
+        self.emulators, self.families, self.priors = emulators, families, priors
         self.log_bayes, self.in_cloud = math.nan, float(IN_CLOUD in families)
         if len(families) > 1:
             self.log_bayes = families[IN_CLOUD].log_evidence - families[GROUND].log_evidence
@@ -162,9 +163,24 @@ class Posterior:
 
     @property
     def flags(self) -> int:
-        """What the families' comparison shows."""
-        if len(self.families) == 1:
-            return 0
+        """What the families' comparison and the priors' ends show."""
         weak = abs(self.log_bayes) < math.log(TOLD_APART)
         uncertain = weak or min(self.in_cloud, 1.0 - self.in_cloud) > 1.0 / (1.0 + TOLD_APART)
-        return int(Flag.FAMILY_UNCERTAIN) * uncertain | int(Flag.IN_CLOUD) * (self.in_cloud > 0.5)
+        conditions = {
+            Flag.FAMILY_UNCERTAIN: uncertain,
+            Flag.IN_CLOUD: self.in_cloud > 0.5,
+            Flag.AT_PRIORS_END: self._piles_up(),
+        }
+        return sum(flag for flag, holds in conditions.items() if holds)
+
+    def _piles_up(self) -> bool:
+        """Whether the recordings press some number against an end of its prior."""
+        offsets = {k for d in self.families.values() for k in d.shares if k.startswith("offset")}
+        for name in (*self.priors.numbers, *offsets):
+            shares = self.mixed(lambda draws, name=name: draws.shares.get(name))
+            low, high = float(np.mean(shares < _END)), float(np.mean(shares > 1.0 - _END))
+            if name in offsets and self.priors.offset and self.priors.offset.ends[0] == 0:
+                low = 0.0  # no offset lies beyond that end
+            if max(low, high) > _MOST_AT_END:
+                return True
+        return False

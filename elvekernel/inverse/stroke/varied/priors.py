@@ -33,6 +33,7 @@ DEFAULTS: dict[str, Any] = {
     "sharpness_per_km": _between("uniform", 0.5, 0.8),
     "calibration": {"distribution": "lognorm", "s": 0.2},
     "in_cloud": 0.1,
+    "birth_error_s": 50e-6,
 }
 OFFSET, OFFSET_ERROR = "offset_km", "offset_error_km"
 _SHARES = np.linspace(0.0, 1.0, 1001)  # at which a distribution's quantiles are kept
@@ -42,6 +43,7 @@ _SMALL_TAIL, _FAR_TAIL = 0.025, 0.005
 _WIDEST_OFFSETS_KM = 1000.0
 AMPLITUDE_ERROR = 0.05  # of the logarithm of a simulation's brightness; docs/assumptions.md
 _FACTORS = 161  # at which the calibration's prior is kept
+_BIRTH = "It is a standard deviation in seconds. Leave a less certain birth out."
 _FACTOR = (
     "It is the true sensitivity over the stated one. For an uncertainty of 10%, give "
     "scipy.stats.lognorm(0.1); a greater correction belongs in the photometer."
@@ -64,7 +66,12 @@ class Prior:
                     f"The prior of {name} lists {len(given)} values. Give one number, the two ends "
                     "of a range, or a distribution."
                 )
-            low, high = sorted(number(name, end) for end in given)
+            low, high = (number(name, end) for end in given)
+            if low > high:
+                raise InputError(
+                    f"The prior of {name} runs from {low:g} down to {high:g}. Give the lower end "
+                    "first; a mean and a deviation make scipy.stats.norm(mean, deviation)."
+                )
             given = _between("uniform", low, high) if low < high else low
         if is_distribution(given):
             law = distribution(name, given)
@@ -159,6 +166,7 @@ class Priors:
     words: Mapping[str, tuple[str, ...]]  # each is as likely as the others
     calibration: Prior
     in_cloud: float  # the probability of that family
+    birth_error: float  # the standard deviation of a birth that is given, in seconds
     offset: Prior | None = None
     offset_is_error: bool = False
 
@@ -184,6 +192,7 @@ class Priors:
             {name: _words(name, given[name]) for name in WORDS},
             calibration,
             number("in_cloud", share, 0.0, 1.0, "It is a probability."),
+            number("birth_error_s", given["birth_error_s"], 0.0, 2e-4, _BIRTH),
             _offset(given),
             OFFSET_ERROR in given,
         )
@@ -229,6 +238,7 @@ class Priors:
         stated: dict[str, Any] = {name: " or ".join(words) for name, words in self.words.items()}
         stated |= {name: prior.words for name, prior in self.numbers.items()}
         stated |= {"calibration": self.calibration.words, "in_cloud": self.in_cloud}
+        stated["birth_error_s"] = self.birth_error
         if self.offset is not None:
             stated[OFFSET_ERROR if self.offset_is_error else OFFSET] = self.offset.words
         return {f"prior_{name}": words for name, words in stated.items()}

@@ -10,7 +10,9 @@ import xarray as xr
 from ...._core.blas import one_blas_thread
 from ...._core.labels import Cases, provenance
 from ...._core.progress import progress_bar
+from ....electrodynamics.atmosphere import Atmosphere
 from ....electrodynamics.emulator.emulator import Emulator, emulator_for
+from ....electrodynamics.stroke import Stroke
 from ....errors import InputError
 from ....forward.views import View
 from ....photometers import Photometer
@@ -20,6 +22,7 @@ from ..currents import Fits, is_absorbed
 from ..joint import Sighting
 from ..labels import with_interval
 from ..pulse_fit import Pulse
+from ..stroke_library import StrokeLibrary
 from .light import Light
 from .likelihood import Likelihood
 from .posterior import Observation, Posterior
@@ -27,6 +30,20 @@ from .priors import OFFSET, OFFSET_ERROR, Priors
 from .results import Results, quantiles
 
 _HOLDS = "68% and 95%. The intervals span the priors of the stroke, the night and the calibration."
+
+
+def _slow_light(sighting: Sighting, offset_km: float) -> tuple[float, float] | None:
+    """`Pulse.tail` beside the default stroke; None if the lightning's light is fitted.
+
+    Some stroke of the priors has a static glow that passes for the lightning's light, so the
+    posterior's own residuals would hide that.
+    """
+    pulse = sighting.pulse
+    if pulse.data[2:].any():
+        return None
+    usual = StrokeLibrary(Stroke(1), Atmosphere(), sighting.reading.channel, False)
+    best = usual.fit(sighting.view.moved(offset_km), pulse.fit, 0.0)
+    return pulse.tail(best) if best.status <= Status.POOR_FIT else None
 
 
 @dataclass(frozen=True)
@@ -60,22 +77,31 @@ class Varied:
         self, sighting: Sighting, lights: Mapping[str, Light], place: int
     ) -> Observation:
         interval = 1.0 / sighting.reading.channel.sample_rate_hz
-        likelihood = Likelihood(sighting.pulse, interval, self.priors.factors)
+        likelihood = Likelihood(sighting.pulse, interval, self.priors)
         return Observation(likelihood, lights, sighting.view.setting.offset / 1e3, place)
 
     def _fit(
-        self, observations: Sequence[Observation], fits: Sequence[Fits], case: int, out: Results
+        self,
+        sightings: Sequence[Sighting],
+        lights: Sequence[Mapping[str, Light]],
+        fits: Sequence[Fits],
+        case: int,
+        out: Results,
     ) -> Posterior | None:
         """One event, into that case of `out` and of each recording's `fits`."""
+        observations = list(map(self._observation, sightings, lights, self._places(sightings)))
         posterior = Posterior.of(self._emulators(), self.priors, observations, self.seed)
         if isinstance(posterior, Status):
             for own in fits:
                 own.status[case] = posterior
             return None
         out.keep(case, posterior)
-        for k, ((likelihood, *_), own) in enumerate(zip(observations, fits, strict=True)):
-            own.keep(case, likelihood.pulse, likelihood.estimate(posterior.fitted(k)))
-            own.flags[case] = posterior.flags
+        offsets, flags = np.median(posterior.mixed(lambda d: d.offsets), axis=0), posterior.flags
+        for k, (sighting, own) in enumerate(zip(sightings, fits, strict=True)):
+            own.keep(case, sighting.pulse, observations[k].likelihood.estimate(posterior.fitted(k)))
+            own.flags[case] = flags
+            if tail := _slow_light(sighting, offsets[k]):
+                own.summary["tail"][case], own.summary["tail_share"][case] = tail
         return posterior
 
     def each(self, batch: Batch, trim: bool) -> xr.Dataset:
@@ -94,8 +120,9 @@ class Varied:
                     ):
                         fits.status[case] = lights
                     else:
-                        seen = self._observation(Sighting(batch.reading, view, pulse), lights, 0)
-                        self._fit([seen], [fits], case, out)
+                        self._fit(
+                            [Sighting(batch.reading, view, pulse)], [lights], [fits], case, out
+                        )
                     bar.update()
         return batch.dataset(fits, out.variables(), out.axes(), trim)
 
@@ -124,12 +151,8 @@ class Varied:
                     fits[k].status[0] = lights
                 else:
                     lit[k] = lights
-            places = self._places([sightings[k] for k in lit])
-            observations = [
-                self._observation(sightings[k], lights, place)
-                for (k, lights), place in zip(lit.items(), places, strict=True)
-            ]
-            posterior = self._fit(observations, [fits[k] for k in lit], 0, out) if lit else None
+            used, own_fits = [sightings[k] for k in lit], [fits[k] for k in lit]
+            posterior = self._fit(used, list(lit.values()), own_fits, 0, out) if lit else None
         variables = out.variables()
         if posterior is not None:
             own = {"calibration": ("1", [posterior.fitted(k).factor for k in range(len(lit))])}
