@@ -121,7 +121,7 @@ def test_rows_from_other_readers(reference, name, size, time, numbers):
 @pytest.mark.parametrize(
     "content",
     [
-        gzip.compress(row("GLD360").encode()),
+        gzip.compress(row("GLD360").encode(), mtime=0),
         row("GLD360").replace("\n", "\r\n").encode("utf-16"),
         "Strokes from 2020-06-13 00:00:00 to 2020-06-14 00:00:00\n\n" + row("GLD360") + "\n\n",
         f"```\n{row('GLD360')}```\n",
@@ -194,7 +194,11 @@ def test_a_leap_second_repeats_the_one_before(read):
         (row("GLD360").replace("06-13", "02-30"), {}, "line 1.*2020-02-30"),
         (row("UALF").replace("06 13", "06 31"), {}, "day that its month lacks"),
         ("lost" + row("Météorage")[29:] + row("Météorage"), {}, "line 1"),
-        (gzip.compress(row("GLD360").encode() * 99)[:-12], {}, "cannot be read to its end"),
+        (
+            gzip.compress(row("GLD360").encode() * 99, mtime=0)[:-12],
+            {},
+            "cannot be read to its end",
+        ),
         (b"PK\x03\x04\x00\x00\x01", {}, "not a text file"),
     ],
 )
