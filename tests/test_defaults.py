@@ -203,8 +203,11 @@ def reuse(monkeypatch, name, *arguments, **options):
 
 @pytest.mark.parametrize("name", main.commands)
 def test_a_command(name, run, monkeypatch):
-    reuse(monkeypatch, "simulate_halo", VALUES["charge_moment_c_km"], atmosphere=ek.Atmosphere())
-    reuse(monkeypatch, "kernel_accuracy", DEFAULT_GEOMETRY, kernels={})
+    if name == "simulate":
+        moment = VALUES["charge_moment_c_km"]
+        reuse(monkeypatch, "simulate_halo", moment, atmosphere=ek.Atmosphere())
+    if name == "accuracy":
+        reuse(monkeypatch, "kernel_accuracy", DEFAULT_GEOMETRY, kernels={})
     caller, words = f"elvekernel {name}", [name]
     for parameter in main.commands[name].params:
         if parameter.required or parameter.name in ALSO_NEEDED.get(caller, ()):

@@ -78,7 +78,8 @@ def _other_outputs(plan: Plan, old: Inventory, new: Inventory) -> list[str]:
     """Those that only one of the two has, unless the new values on an axis account for it."""
 
     def kept(name: str) -> list[Any]:
-        indices = np.flatnonzero(np.isin(new.digests[name], old.digests[name]))
+        # NumPy 2.0's other kind, a table, overflows for unsigned integers from 2**63 on.
+        indices = np.flatnonzero(np.isin(new.digests[name], old.digests[name], kind="sort"))
         return [plan.grid.parameters[name].values[k] for k in indices]
 
     blank = set()  # outputs that the old cases would have left at their fill values

@@ -9,7 +9,7 @@ import elvekernel as ek
 from elvekernel.electrodynamics.emulator.emulator import emulator_for
 from elvekernel.electrodynamics.emulator.families import SHIPPED, WORDS
 from elvekernel.electrodynamics.stroke import radiated_field
-from tests.support.synthetic import GEOMETRY, recording
+from tests.support.synthetic import GEOMETRY, recording, scaled
 
 pytestmark = [
     pytest.mark.xdist_group("assumptions"),
@@ -162,7 +162,7 @@ def test_priors_beyond_the_shipped_simulations_get_their_own():
 
 def test_light_brighter_than_any_simulation_is_refused(elve):
     signal = recording(elve)
-    signal = (1000 * signal).assign_coords(one_count=1000 * signal.one_count)
+    signal = scaled(1000, signal).assign_coords(one_count=1000 * signal.one_count)
     with pytest.raises(ek.InputError, match="end of the simulated fields"):
         vary(signal, priors=KNOWN)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import elvekernel as ek
-from tests.support.synthetic import GEOMETRY, PULSE, recording
+from tests.support.synthetic import GEOMETRY, PULSE, recording, scaled
 
 BIRTH = 20.2345e-3  # the light peaks near sample 2155
 
@@ -90,8 +90,9 @@ def test_a_pulse_that_is_cut_off(signal):
 @pytest.mark.parametrize("delay", [1.5e-4, 3e-4, 1.5e-3])
 def test_a_doublet_is_flagged(delay):
     clock, sharp = 1e-5 * np.arange(800), PULSE.assign_coords(emission_time=PULSE.emission_time / 3)
+    sharp = scaled(10, sharp)
     parts = [
-        ek.observe(10 * sharp, GEOMETRY, "ASIM/UV", time=clock - b).assign_coords(time=clock)
+        ek.observe(sharp, GEOMETRY, "ASIM/UV", time=clock - b).assign_coords(time=clock)
         for b in (2e-3, 2e-3 + delay)
     ]
     both = ek.add_noise(sum(parts).assign_attrs(parts[0].attrs), "ASIM/UV", seed=1, background=4e10)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import elvekernel as ek
-from tests.support.synthetic import DOUBLE, FAST, GEOMETRY, PULSE, SLOW, recording, score
+from tests.support.synthetic import DOUBLE, FAST, GEOMETRY, PULSE, SLOW, recording, scaled, score
 
 quietly = pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")
 
@@ -88,7 +88,8 @@ def test_unseen_cells_are_nan():
 
 
 def test_several_pulses_are_listed_and_chosen():
-    first, second = recording(samples=1200), recording(2 * PULSE, 6e-3, 1200, background=0, seed=2)
+    first = recording(samples=1200)
+    second = recording(scaled(2, PULSE), 6e-3, 1200, background=0, seed=2)
     signal = first.copy(data=first.values + second.values)
     np.testing.assert_allclose(
         ek.find_pulses(signal, "ASIM/UV").start_time_s, [2.35e-3, 7.11e-3], atol=5e-5
@@ -104,8 +105,9 @@ def test_several_pulses_are_listed_and_chosen():
 
 @pytest.mark.parametrize("background", [0, 1e9, 4e10, 1e13])
 def test_noise_alone_is_no_pulse(background):
+    noise = recording(scaled(0, PULSE), samples=50_000, background=background)
     with pytest.raises(ek.NoPulseError, match="No pulse was found"):
-        ek.invert(recording(0 * PULSE, samples=50_000, background=background), GEOMETRY, "ASIM/UV")
+        ek.invert(noise, GEOMETRY, "ASIM/UV")
 
 
 def test_a_poor_fit_warns():
@@ -126,7 +128,7 @@ def test_a_lightning_channel_warns():
 @pytest.mark.parametrize("method", ["poisson", "hanson"])
 def test_bad_cases_get_a_status_and_the_rest_go_on(method, tmp_path):
     good = recording()
-    signal = xr.concat([good, recording(0 * PULSE), good * np.nan, good * np.inf], "event")
+    signal = xr.concat([good, recording(scaled(0, PULSE)), good * np.nan, good * np.inf], "event")
     with pytest.warns(ek.ElveWarning) as caught:
         fit = ek.invert(signal, ek.Geometry([80, 3000], 410), "ASIM/UV", method=method)
         single = ek.invert(good, GEOMETRY, "ASIM/UV", method=method)

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import elvekernel as ek
-from tests.support.synthetic import GEOMETRY, recording
+from tests.support.synthetic import GEOMETRY, recording, scaled
 
 pytestmark = pytest.mark.xdist_group("assumptions")
 FAR = ek.Geometry(200, 430, earth="sphere")
@@ -50,7 +50,7 @@ def test_recordings_of_different_strokes_are_flagged(elve):
 
 
 def test_a_dark_recording_is_left_out(elve):
-    dark = ek.add_noise(0 * recording(elve), "ASIM/UV", seed=3, background=4e10)
+    dark = ek.add_noise(scaled(0, recording(elve)), "ASIM/UV", seed=3, background=4e10)
     with pytest.warns(ek.ElveWarning, match="could not be used"):
         fit = ek.fit_stroke([dark, recording(elve)], GEOMETRY, "ASIM/UV")
     assert fit.recording_status.values.tolist() == [ek.Status.NO_PULSE, 0]
@@ -60,7 +60,7 @@ def test_a_dark_recording_is_left_out(elve):
 
 
 def test_each_has_its_own_calibration_when_the_assumptions_vary(elve):
-    second = ek.add_noise(0.7 * by_glims(elve), GLIMS, seed=1)
+    second = ek.add_noise(scaled(0.7, by_glims(elve)), GLIMS, seed=1)
     fit = ek.fit_stroke(
         [recording(elve), second], *VIEWS, assumptions="vary", priors={"in_cloud": 0}
     )

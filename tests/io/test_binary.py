@@ -258,6 +258,7 @@ def test_the_real_cause_is_named(tmp_path):
     ("kind", "attrs"),
     [
         ("u2", {}),
+        ("u8", {}),
         ("f4", {}),
         ("i2", {"scale_factor": 0.5, "add_offset": 1.0, "valid_range": np.int16([0, 17])}),
         ("f4", {"valid_max": np.float32(9)}),

@@ -17,6 +17,11 @@ def as_source(shape, peak=1e24):
     )
 
 
+def scaled(factor, array):
+    """The product with the array's units, which older releases of xarray drop."""
+    return array.copy(data=factor * array.values)
+
+
 def bell(centre, width):
     return np.exp(-0.5 * ((TIME - centre) / width) ** 2)
 
