@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import pytest
 import xarray as xr
@@ -20,6 +19,23 @@ SETUP = {
     "realisations": 5,
 }
 LONG = SETUP | {"realisations": 1000, "chunk_cases": 100, "workers": 1}
+# The command, which stops itself after a few blocks. Watched from outside, it could finish first.
+PAUSING_COMMAND = """
+import itertools, signal
+from elvekernel.cli import run
+from elvekernel.io.holdings import Holdings
+
+write, count = Holdings.write, itertools.count()
+
+def pausing(*arguments):
+    if next(count) == 100:
+        signal.raise_signal(signal.SIGSTOP)
+    write(*arguments)
+
+Holdings.write = pausing
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
+run()
+"""
 
 
 def write_toml(path, settings):
@@ -30,22 +46,10 @@ def write_toml(path, settings):
 def test_a_broken_run_resumes_to_the_same_values(tmp_path, blow):
     whole, store = ek.sweep(**LONG), tmp_path / "grid.zarr"
     write_toml(tmp_path / "sweep.toml", LONG | {"store": "grid.zarr"})
-    command = [sys.executable, "-m", "elvekernel", "sweep", tmp_path / "sweep.toml"]
-
-    def heed_interrupts():  # a shell's background jobs inherit them ignored
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_interrupts
-    ) as process:
+    command = [sys.executable, "-c", PAUSING_COMMAND, "sweep", tmp_path / "sweep.toml"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
-            while (
-                not (store / "zarr.json").exists()
-                or ek.load(store).status.min() == ek.Status.PENDING
-            ):
-                assert process.poll() is None, process.stderr.read()
-                time.sleep(0.02)
-            process.send_signal(signal.SIGSTOP)
+            assert os.WIFSTOPPED(os.waitpid(process.pid, os.WUNTRACED)[1]), process.stderr.read()
             running = ek.load(store)
             with pytest.raises(ek.InputError, match="in use by another run"):
                 ek.sweep(**LONG, store=store)
