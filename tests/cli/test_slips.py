@@ -11,6 +11,7 @@ import xarray as xr
 import elvekernel as ek
 from elvekernel.io.band_tables import read_bands
 from elvekernel.io.signals import write_signal
+from tests.support.synthetic import scaled
 
 ASIM = "--photometer ASIM/UV --offset-km 80 --observer-altitude-km 410"
 HALO = "--event halo --photometer GLIMS/PH2 --photometer GLIMS/PH3"
@@ -114,7 +115,7 @@ def halo():
     time = np.arange(120) / 2e4
     pulse = xr.DataArray(1e12 * np.exp(-(((time - 3e-3) / 4e-4) ** 2)), {"time": time})
     pulse.attrs["units"] = "photons m-2 s-1"
-    return {"GLIMS/PH2": pulse, "GLIMS/PH3": pulse.copy(data=0.7 * pulse.values)}
+    return {"GLIMS/PH2": pulse, "GLIMS/PH3": scaled(0.7, pulse)}
 
 
 @pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import elvekernel as ek
-from tests.support.synthetic import CLOCK, GEOMETRY, PULSE, elve_counts, flash, in_counts
+from tests.support.synthetic import CLOCK, GEOMETRY, PULSE, elve_counts, flash, in_counts, scaled
 
 pytestmark = pytest.mark.filterwarnings("ignore::elvekernel.ElveWarning")
 UV, FACTOR, PHOTONS = "ASIM/UV", 0.15, 1e-6 * PULSE[:500].sum().item()
@@ -100,7 +100,7 @@ def test_the_templates_units_clock_and_flaws(mixed, blue):
 @pytest.mark.parametrize("fit", [ek.invert, ek.fit_stroke])
 def test_each_event_has_its_own_template_lazily_too(mixed, blue, fit):
     signals = mixed[:2]
-    templates = xr.concat([blue, blue.copy(data=2 * blue.values)], signals.realisation)
+    templates = xr.concat([blue, scaled(2, blue)], signals.realisation)
     both = fit(signals, GEOMETRY, UV, lightning=templates).lightning_factor
     one = fit(signals[1], GEOMETRY, UV, lightning=templates).lightning_factor
     assert (

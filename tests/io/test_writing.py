@@ -16,7 +16,7 @@ from elvekernel.io.atomic import check_outputs
 from elvekernel.io.partials import partial_name
 from elvekernel.io.signals import write_signal
 from elvekernel.plot.fits import plot_signal
-from tests.support.synthetic import GEOMETRY, PULSE, recording
+from tests.support.synthetic import GEOMETRY, PULSE, recording, scaled
 
 UV = "ASIM/UV"
 PLACE = "--photometer ASIM/UV --offset-km 80 --observer-altitude-km 410"
@@ -61,7 +61,7 @@ def test_a_result_does_not_replace_the_saved_file_that_it_came_from(compute, tmp
     signal = recording()
     light = xr.ones_like(signal).assign_attrs(units="photons s-1")
     data = xr.Dataset({"signal": signal, "source": PULSE, "SPS": light, "FNS": light})
-    data["FNS"] = (0.02 * light).assign_attrs(light.attrs)
+    data["FNS"] = scaled(0.02, light)
     ek.save(data.reset_coords(drop=True), tmp_path / "a.nc")
     with xr.set_options(keep_attrs=True):
         result = compute(ek.load(tmp_path / "a.nc"))

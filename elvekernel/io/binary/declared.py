@@ -67,7 +67,8 @@ def is_missing(raw: NDArray[Any], attrs: Attributes) -> NDArray[np.bool_]:
 
     missing = np.zeros(raw.shape, bool)
     for fills in _numbers(attrs, "_fillvalue", "fillval", "fill_value", "missing_value"):
-        missing |= (raw[..., None] == like_raw(fills)).any(axis=-1)
+        # NumPy 2.0's other kind, a table, overflows for unsigned fill values from 2**63 on.
+        missing |= np.isin(raw, like_raw(fills), kind="sort")
     ranges = [pair for pair in _numbers(attrs, "valid_range") if pair.size == 2]
     lows = _numbers(attrs, "valid_min", "validmin") + [pair[:1] for pair in ranges]
     highs = _numbers(attrs, "valid_max", "validmax") + [pair[1:] for pair in ranges]
